@@ -1,0 +1,113 @@
+// Package brokers says how Sluice keeps messages: in named, append-only logs.
+//
+// A broker is deliberately plain. Batching, caching and waking readers are done
+// once, above it, and it does not know what a topic or a subscription is.
+package brokers
+
+import (
+	"context"
+	"errors"
+	"time"
+)
+
+var (
+	// ErrNoLog means that no log has the name.
+	ErrNoLog = errors.New("the log does not exist")
+	// ErrTrimmed means that retention has removed the offset asked for.
+	ErrTrimmed = errors.New("retention has passed that offset")
+	// ErrTooLarge means that the broker refused the size. Nothing was stored.
+	ErrTooLarge = errors.New("the broker refused a batch of that size")
+	// ErrFull means that there is no room on disk. Nothing was stored.
+	ErrFull = errors.New("the disk is nearly full")
+	// ErrUnavailable means that the broker did not answer. An append may or may
+	// not have happened.
+	ErrUnavailable = errors.New("the message log is unavailable")
+)
+
+// Header is a named value beside a payload. Names may repeat; order is kept.
+type Header struct {
+	Key, Value string
+}
+
+// Message is what is appended. Once handed over, it must not be modified.
+type Message struct {
+	Payload []byte
+	Headers []Header
+}
+
+// Size returns an upper bound on the bytes that m takes in any broker.
+func (m Message) Size() int {
+	const perMessage, perHeader = 32, 10
+	size := perMessage + len(m.Payload)
+	for _, header := range m.Headers {
+		size += perHeader + len(header.Key) + len(header.Value)
+	}
+	return size
+}
+
+// Record is a message in a log. Readers share it and must not modify it.
+type Record struct {
+	Message
+	Offset int64
+	// Time is when it was appended, in whole milliseconds.
+	Time time.Time
+}
+
+// Batch is every record of a log from one offset up to, but not including, Next.
+// Offsets may have gaps, so a batch can advance and yet be empty.
+type Batch struct {
+	Records []Record
+	Next    int64
+	// Bytes is about how much payload and header memory the records keep alive.
+	Bytes int
+}
+
+// Bounds are the oldest offset that a log still keeps and the next that it will give out.
+type Bounds struct {
+	First, End int64
+}
+
+// Broker keeps logs. It is safe for concurrent use. Log names are made of ASCII
+// letters, digits and '-', and a deleted log's name is never used again.
+type Broker interface {
+	// Create makes an empty log that keeps each record for at least retention.
+	// When it returns, the log can be used. Creating it again changes nothing.
+	Create(ctx context.Context, log string, retention time.Duration) error
+	// SetRetention changes how long the log keeps records, old ones included.
+	SetRetention(ctx context.Context, log string, retention time.Duration) error
+	// Delete removes the log. Deleting one that is absent is no error.
+	Delete(ctx context.Context, log string) error
+
+	// Append stores at least one message, all or none, at consecutive offsets,
+	// and returns the first. It returns once they are durable, and no reader
+	// sees them sooner. It retries what is safe to retry until ctx ends.
+	Append(ctx context.Context, log string, at time.Time, messages []Message) (first int64, err error)
+	// Read returns records starting at from: about maxBytes of them, and at
+	// least one if there is one. It does not wait: at or past the end of the
+	// log the batch's Next is from. Below Bounds.First it returns ErrTrimmed.
+	Read(ctx context.Context, log string, from int64, maxBytes int) (Batch, error)
+	// Bounds covers every append that returned before the call.
+	Bounds(ctx context.Context, log string) (Bounds, error)
+	// OffsetAt finds the first record whose time is not before at.
+	OffsetAt(ctx context.Context, log string, at time.Time) (offset int64, found bool, err error)
+
+	// Identity differs between brokers that cannot hold the same logs.
+	Identity() string
+	// Ping tells whether the broker could take a message now.
+	Ping(ctx context.Context) error
+	// Close releases the broker. No other call may be running or follow.
+	Close() error
+}
+
+// Follower is implemented by brokers whose logs other nodes append to as well.
+type Follower interface {
+	// Follow hands over the log's records from an offset on, as they arrive, in
+	// batches that adjoin. It returns only with an error or when ctx ends. A log
+	// can have one such call at a time.
+	Follow(ctx context.Context, log string, from int64, deliver func(Batch)) error
+}
+
+// CeilMilli returns the first whole millisecond that is not before t.
+func CeilMilli(t time.Time) int64 {
+	return t.Add(time.Millisecond - time.Nanosecond).UnixMilli()
+}

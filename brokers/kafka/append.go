@@ -1,0 +1,119 @@
+package kafka
+
+import (
+	"context"
+	"errors"
+	"math"
+	"time"
+
+	"github.com/IBM/sarama"
+
+	"github.com/sluicemq/sluice/brokers"
+)
+
+// producer numbers the batches sent to one log, so that Kafka recognises one
+// that is sent twice and answers with its first offsets. The zero value has
+// yet to get an id.
+type producer struct {
+	registered bool
+	id         int64
+	epoch      int16
+	sequence   int32
+}
+
+// errForgotten asks for another attempt, as a new producer.
+var errForgotten = errors.New("the broker has forgotten this producer")
+
+// Append implements brokers.Broker. The messages go as one Kafka batch.
+func (b *Broker) Append(ctx context.Context, log string, at time.Time, messages []brokers.Message) (first int64, err error) {
+	turn := b.partition(log).turn
+	var p producer
+	select {
+	case p = <-turn:
+	case <-ctx.Done():
+		return 0, translate(ctx.Err())
+	}
+	defer func() { turn <- p }()
+	if int(p.sequence)+len(messages) >= math.MaxInt32 {
+		p = producer{}
+	}
+
+	sends := 0
+	err = b.withLeader(ctx, log, func(leader string) (err error) {
+		if !p.registered {
+			if p, err = b.register(ctx, leader); err != nil {
+				return err
+			}
+		}
+		sends++
+		first, err = b.produce(ctx, leader, log, p.batch(at, messages))
+		// Only if nothing was sent before can a new producer not store it twice.
+		if sends == 1 && (errors.Is(err, sarama.ErrUnknownProducerID) || errors.Is(err, sarama.ErrOutOfOrderSequenceNumber)) {
+			p = producer{}
+			return errForgotten
+		}
+		return err
+	})
+	if err != nil {
+		// If the batch did arrive, the next one would pass for its duplicate.
+		p = producer{}
+		return 0, translate(err)
+	}
+	p.sequence += int32(len(messages))
+	return first, nil
+}
+
+func (b *Broker) register(ctx context.Context, address string) (producer, error) {
+	response, err := send(ctx, b.cluster, address, (*sarama.Broker).InitProducerID, &sarama.InitProducerIDRequest{Version: 1})
+	if err == nil {
+		err = asError(response.Err)
+	}
+	if err != nil {
+		return producer{}, err
+	}
+	return producer{registered: true, id: response.ProducerID, epoch: response.ProducerEpoch}, nil
+}
+
+func (b *Broker) produce(ctx context.Context, leader, log string, batch *sarama.RecordBatch) (int64, error) {
+	request := &sarama.ProduceRequest{Version: 7, RequiredAcks: sarama.WaitForAll, Timeout: int32(b.options.Timeout.Milliseconds() / 2)}
+	request.AddBatch(log, 0, batch)
+	response, err := send(ctx, b.cluster, leader, (*sarama.Broker).Produce, request)
+	if err != nil {
+		return 0, err
+	}
+	block := response.GetBlock(log, 0)
+	if block == nil {
+		return 0, errIncomplete
+	}
+	return block.Offset, asError(block.Err)
+}
+
+// batch is made anew for each attempt, because sarama writes to it while
+// encoding and an abandoned attempt may still be doing so.
+func (p producer) batch(at time.Time, messages []brokers.Message) *sarama.RecordBatch {
+	at = at.Truncate(time.Millisecond)
+	batch := &sarama.RecordBatch{
+		Version:              2,
+		PartitionLeaderEpoch: -1,
+		FirstTimestamp:       at,
+		MaxTimestamp:         at,
+		ProducerID:           p.id,
+		ProducerEpoch:        p.epoch,
+		FirstSequence:        p.sequence,
+		LastOffsetDelta:      int32(len(messages) - 1),
+		Records:              make([]*sarama.Record, len(messages)),
+	}
+	records := make([]sarama.Record, len(messages))
+	for i, message := range messages {
+		record := &records[i]
+		record.OffsetDelta, record.Value = int64(i), message.Payload
+		if record.Value == nil {
+			record.Value = []byte{} // To Kafka's tools, a null value is a deletion.
+		}
+		for _, header := range message.Headers {
+			record.Headers = append(record.Headers, &sarama.RecordHeader{Key: []byte(header.Key), Value: []byte(header.Value)})
+		}
+		batch.Records[i] = record
+	}
+	return batch
+}

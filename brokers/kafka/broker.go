@@ -1,0 +1,163 @@
+// Package kafka keeps each message log in a Kafka topic of one partition.
+//
+// A record's value is the payload and its headers are the message's, so
+// ordinary Kafka tools read it. Appends and reads are single requests to the
+// partition's leader rather than calls on sarama's producer and consumer: the
+// producer cannot store a batch all or nothing, and a consumer takes a tenth of
+// a second to start.
+package kafka
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/IBM/sarama"
+
+	"github.com/sluicemq/sluice/brokers"
+)
+
+// Options say which cluster to use, and how to make topics there.
+type Options struct {
+	Hosts []string
+	// TLS is nil for plain connections.
+	TLS  *tls.Config
+	SASL SASL
+	// ReplicationFactor of 0 means three, or one on each broker if there are fewer.
+	ReplicationFactor int
+	// MinInsyncReplicas of 0 means two with three replicas or more, and otherwise one.
+	MinInsyncReplicas int
+	// MaxBatchBytes is the largest append, summed by brokers.Message.Size.
+	MaxBatchBytes int
+	// Timeout bounds each request to Kafka.
+	Timeout time.Duration
+}
+
+// Broker implements brokers.Broker and brokers.Follower.
+type Broker struct {
+	options   Options
+	cluster   *cluster
+	following sarama.Consumer
+
+	mu         sync.Mutex
+	partitions map[string]*partition
+}
+
+// partition is what this node knows of one log. It can be forgotten at any time.
+type partition struct {
+	// leader is an address, or "" when unknown. Broker.mu guards it.
+	leader string
+	// turn holds the log's producer while no append is using it.
+	turn chan producer
+}
+
+// maxPartitions bounds the logs remembered, as other nodes delete them unseen.
+const maxPartitions = 1 << 17
+
+// Open connects to the cluster, and fails if no host answers.
+func Open(ctx context.Context, options Options) (*Broker, error) {
+	config, err := clientConfig(options)
+	if err != nil {
+		return nil, err
+	}
+	b := &Broker{options: options, cluster: newCluster(options.Hosts, config), partitions: map[string]*partition{}}
+	if err = b.Ping(ctx); err == nil {
+		b.following, err = sarama.NewConsumer(options.Hosts, config)
+	}
+	if err != nil {
+		b.cluster.close()
+		return nil, err
+	}
+	return b, nil
+}
+
+func clientConfig(options Options) (*sarama.Config, error) {
+	config := sarama.NewConfig()
+	config.ClientID = "sluice"
+	config.Net.DialTimeout = options.Timeout / 3 // Leaves time to try other hosts.
+	config.Net.ReadTimeout = options.Timeout
+	config.Net.WriteTimeout = options.Timeout
+	config.Net.TLS.Enable = options.TLS != nil
+	config.Net.TLS.Config = options.TLS
+	// A late request must not bring a deleted topic back.
+	config.Metadata.AllowAutoTopicCreation = false
+	config.Metadata.Full = false
+	config.Metadata.RefreshFrequency = 0
+	config.Metadata.Retry.Max = 0
+	config.Consumer.Return.Errors = true
+	// A newly followed log joins once the long poll in progress has ended.
+	config.Consumer.MaxWaitTime = 250 * time.Millisecond
+	options.SASL.apply(config)
+	return config, config.Validate()
+}
+
+// Identity implements brokers.Broker. It does not name the cluster, so that
+// topics can be mirrored to another one.
+func (b *Broker) Identity() string { return "Kafka" }
+
+// Ping implements brokers.Broker.
+func (b *Broker) Ping(ctx context.Context) error {
+	_, err := b.cluster.describe(ctx, anyTopic)
+	return translate(err)
+}
+
+// Close implements brokers.Broker.
+func (b *Broker) Close() error {
+	b.cluster.close()
+	return b.following.Close()
+}
+
+func (b *Broker) partition(log string) *partition {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	p := b.partitions[log]
+	if p == nil {
+		if len(b.partitions) >= maxPartitions {
+			clear(b.partitions)
+		}
+		p = &partition{turn: make(chan producer, 1)}
+		p.turn <- producer{}
+		b.partitions[log] = p
+	}
+	return p
+}
+
+// withLeader repeats attempt against the log's leader until it succeeds, fails
+// for good or ctx ends.
+func (b *Broker) withLeader(ctx context.Context, log string, attempt func(leader string) error) error {
+	p := b.partition(log)
+	return retry(ctx, func() (err error) {
+		b.mu.Lock()
+		leader := p.leader
+		b.mu.Unlock()
+		if leader == "" {
+			if leader, err = b.cluster.leader(ctx, log); err != nil {
+				return err
+			}
+		}
+		if err = attempt(leader); err != nil {
+			leader = ""
+		}
+		b.mu.Lock()
+		p.leader = leader
+		b.mu.Unlock()
+		return err
+	})
+}
+
+// translate keeps sarama's errors from deciding anything above this package.
+func translate(err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, sarama.ErrUnknownTopicOrPartition):
+		return brokers.ErrNoLog
+	case errors.Is(err, sarama.ErrMessageSizeTooLarge), errors.Is(err, sarama.ErrMessageSetSizeTooLarge):
+		return brokers.ErrTooLarge
+	default:
+		return fmt.Errorf("%w: %w", brokers.ErrUnavailable, err)
+	}
+}
