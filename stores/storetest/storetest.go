@@ -27,14 +27,14 @@ const (
 // Run tests a store. newDatabase gives each test an empty database.
 func Run(t *testing.T, newDatabase func(*testing.T) Opener) {
 	tests := map[string]func(*testing.T, stores.Store){
-		"a commit needs the next revision":      commitNeedsNextRevision,
-		"scan pages in key order":               scanPagesInKeyOrder,
-		"documents keep their meaning":          documentsKeepTheirMeaning,
-		"the feed repeats changes in order":     feedRepeatsChanges,
-		"racing commits lose nothing":           racingCommits,
-		"swap compares the version":             swapComparesVersion,
-		"a remade record has a new version":     remadeRecord,
-		"racing swaps lose nothing":             racingSwaps,
+		"a commit needs the next revision":     commitNeedsNextRevision,
+		"scan pages in key order":              scanPagesInKeyOrder,
+		"documents keep their meaning":         documentsKeepTheirMeaning,
+		"the feed repeats changes in order":    feedRepeatsChanges,
+		"racing commits lose nothing":          racingCommits,
+		"swap compares the version":            swapComparesVersion,
+		"a remade record has a new version":    remadeRecord,
+		"racing swaps lose nothing":            racingSwaps,
 		"a cancelled context stops every call": cancelledContext,
 	}
 	for name, test := range tests {

@@ -1,0 +1,167 @@
+package auth
+
+import (
+	"iter"
+	"maps"
+	"slices"
+)
+
+// Action is something that a caller asks to do. Its value is its name in the role table.
+type Action string
+
+// Every action. Each is described in the table below.
+const (
+	ShowStatus        Action = "ams:healthStatus"
+	ShowStatusDetails Action = "ams:healthDetails"
+	ShowVersion       Action = "version:list"
+	ShowRelease       Action = "version:release"
+
+	ListRoles   Action = "roles:list"
+	UpdateRoles Action = "roles:update"
+
+	ShowProfile    Action = "users:profile"
+	FindUserByKey  Action = "users:byToken"
+	FindUserByID   Action = "users:byUUID"
+	ListUsers      Action = "users:list"
+	ShowUser       Action = "users:show"
+	CreateUser     Action = "users:create"
+	UpdateUser     Action = "users:update"
+	RefreshUserKey Action = "users:refreshToken"
+	DeleteUser     Action = "users:delete"
+
+	ListProjects  Action = "projects:list"
+	ShowProject   Action = "projects:show"
+	CreateProject Action = "projects:create"
+	UpdateProject Action = "projects:update"
+	DeleteProject Action = "projects:delete"
+	ListMembers   Action = "projects:listUsers"
+	ShowMember    Action = "projects:showUser"
+	CreateMember  Action = "projects:createUser"
+	UpdateMember  Action = "projects:updateUser"
+	AddMember     Action = "projects:addUser"
+	RemoveMember  Action = "projects:removeUser"
+
+	ListTopics      Action = "topics:list"
+	ShowTopic       Action = "topics:show"
+	CreateTopic     Action = "topics:create"
+	DeleteTopic     Action = "topics:delete"
+	ModifyRetention Action = "topics:modifyRetention"
+	Publish         Action = "topics:publish"
+	ShowTopicACL    Action = "topics:acl"
+	ModifyTopicACL  Action = "topics:modifyAcl"
+
+	ListTopicSubscriptions Action = "subscriptions:listByTopic"
+	ListSubscriptions      Action = "subscriptions:list"
+	ShowSubscription       Action = "subscriptions:show"
+	CreateSubscription     Action = "subscriptions:create"
+	DeleteSubscription     Action = "subscriptions:delete"
+	Pull                   Action = "subscriptions:pull"
+	Acknowledge            Action = "subscriptions:acknowledge"
+	ShowOffsets            Action = "subscriptions:offsets"
+	ModifyOffset           Action = "subscriptions:modifyOffset"
+	TimeToOffset           Action = "subscriptions:timeToOffset"
+	ModifyAckDeadline      Action = "subscriptions:modifyAckDeadline"
+	ShowSubscriptionACL    Action = "subscriptions:acl"
+	ModifySubscriptionACL  Action = "subscriptions:modifyAcl"
+)
+
+// Scope is what an action is done to, and so which of a caller's roles count.
+type Scope int
+
+const (
+	// Public actions need no credential.
+	Public Scope = iota + 1
+	// Self actions are open to every user, whatever their roles.
+	Self
+	// Service actions count service roles only.
+	Service
+	// Project actions, and the two scopes after it, also count roles in the project.
+	Project
+	// Topic actions are done to one topic that exists.
+	Topic
+	// Subscription actions are done to one subscription that exists.
+	Subscription
+)
+
+// Spec describes an action.
+type Spec struct {
+	Scope Scope
+	// ACL is set for actions that read or move a resource's messages or position.
+	ACL bool
+	// defaults are the roles that get the action at first, besides ServiceAdmin.
+	defaults []string
+}
+
+// InRoleTable tells whether the role table decides who may do the action.
+func (s Spec) InRoleTable() bool { return s.Scope >= Service }
+
+// DefaultRoles returns the action's first row in the role table.
+func (s Spec) DefaultRoles() []string { return slices.Concat([]string{ServiceAdmin}, s.defaults) }
+
+func byRole(scope Scope, defaults ...string) Spec { return Spec{Scope: scope, defaults: defaults} }
+
+func byRoleAndACL(scope Scope, defaults ...string) Spec {
+	return Spec{Scope: scope, ACL: true, defaults: defaults}
+}
+
+// specs is never written after this.
+var specs = map[Action]Spec{
+	ShowStatus:        {Scope: Public},
+	ShowStatusDetails: byRole(Service, adminViewer),
+	ShowVersion:       {Scope: Public},
+	ShowRelease:       byRole(Service, adminViewer),
+
+	ListRoles:   byRole(Service),
+	UpdateRoles: byRole(Service),
+
+	ShowProfile:    {Scope: Self},
+	FindUserByKey:  byRole(Service, pushWorker),
+	FindUserByID:   byRole(Service, apiAuthn),
+	ListUsers:      byRole(Service),
+	ShowUser:       byRole(Service),
+	CreateUser:     byRole(Service),
+	UpdateUser:     byRole(Service),
+	RefreshUserKey: byRole(Service),
+	DeleteUser:     byRole(Service),
+
+	ListProjects:  byRole(Service),
+	CreateProject: byRole(Service),
+	ShowProject:   byRole(Project, ProjectAdmin),
+	UpdateProject: byRole(Project, ProjectAdmin),
+	DeleteProject: byRole(Project, ProjectAdmin),
+	ListMembers:   byRole(Project, ProjectAdmin),
+	ShowMember:    byRole(Project, ProjectAdmin),
+	CreateMember:  byRole(Project, ProjectAdmin),
+	UpdateMember:  byRole(Project, ProjectAdmin),
+	AddMember:     byRole(Project, ProjectAdmin),
+	RemoveMember:  byRole(Project, ProjectAdmin),
+
+	ListTopics:      byRole(Project, ProjectAdmin, Publisher),
+	CreateTopic:     byRole(Project, ProjectAdmin),
+	ShowTopic:       byRole(Topic, ProjectAdmin, Publisher),
+	DeleteTopic:     byRole(Topic, ProjectAdmin),
+	ModifyRetention: byRole(Topic, ProjectAdmin),
+	ShowTopicACL:    byRole(Topic, ProjectAdmin),
+	ModifyTopicACL:  byRole(Topic, ProjectAdmin),
+	Publish:         byRoleAndACL(Topic, ProjectAdmin, Publisher),
+
+	ListTopicSubscriptions: byRole(Topic, ProjectAdmin),
+	ListSubscriptions:      byRole(Project, ProjectAdmin, Consumer),
+	CreateSubscription:     byRole(Project, ProjectAdmin),
+	ShowSubscription:       byRole(Subscription, ProjectAdmin, Consumer, pushWorker),
+	DeleteSubscription:     byRole(Subscription, ProjectAdmin),
+	ShowSubscriptionACL:    byRole(Subscription, ProjectAdmin),
+	ModifySubscriptionACL:  byRole(Subscription, ProjectAdmin),
+	Pull:                   byRoleAndACL(Subscription, ProjectAdmin, Consumer, pushWorker),
+	Acknowledge:            byRoleAndACL(Subscription, ProjectAdmin, Consumer, pushWorker),
+	ShowOffsets:            byRoleAndACL(Subscription, ProjectAdmin, Consumer),
+	ModifyOffset:           byRoleAndACL(Subscription, ProjectAdmin, Consumer),
+	TimeToOffset:           byRoleAndACL(Subscription, ProjectAdmin, Consumer),
+	ModifyAckDeadline:      byRoleAndACL(Subscription, ProjectAdmin, Consumer),
+}
+
+// Spec describes the action. An unknown action has the zero Spec, which allows nobody.
+func (a Action) Spec() Spec { return specs[a] }
+
+// Actions yields every action, in no particular order.
+func Actions() iter.Seq2[Action, Spec] { return maps.All(specs) }

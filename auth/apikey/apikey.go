@@ -1,0 +1,53 @@
+// Package apikey turns an API key into a principal. Only a key's digest is kept.
+package apikey
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"crypto/subtle"
+	"encoding/hex"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// New makes a key: 256 random bits, as 64 hex digits.
+func New() string {
+	var secret [32]byte
+	rand.Read(secret[:])
+	return hex.EncodeToString(secret[:])
+}
+
+// Digest returns what is stored in a key's place. A fast hash is enough, since
+// a key is too long to guess.
+func Digest(key string) string {
+	sum := sha256.Sum256([]byte(key))
+	return hex.EncodeToString(sum[:])
+}
+
+// Checker is safe for concurrent use.
+type Checker struct {
+	catalog    *catalog.Catalog
+	rootDigest []byte
+}
+
+// NewChecker knows the catalog's users and serviceToken, which may be empty.
+func NewChecker(c *catalog.Catalog, serviceToken string) *Checker {
+	return &Checker{catalog: c, rootDigest: []byte(Digest(serviceToken))}
+}
+
+// Identify returns the key's holder, or nobody.
+func (c *Checker) Identify(key string) auth.Principal {
+	if key == "" {
+		return auth.Principal{}
+	}
+	digest := Digest(key)
+	if subtle.ConstantTimeCompare([]byte(digest), c.rootDigest) == 1 {
+		return auth.Principal{Root: true}
+	}
+	user := catalog.Query(c.catalog, func(s *catalog.State) *catalog.User { return s.UserWithKey(digest) })
+	if user == nil {
+		return auth.Principal{}
+	}
+	return auth.Principal{UserID: user.ID, KeyDigest: digest}
+}

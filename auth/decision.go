@@ -1,0 +1,77 @@
+package auth
+
+import "fmt"
+
+// Ground is why a decision went as it did. The zero value is a refusal.
+type Ground int
+
+// The grounds for refusing, and then those for allowing.
+const (
+	BadCredential Ground = iota
+	StalePolicy
+	Stranger
+	NoSuchProject
+	LacksRole
+	NoSuchResource
+	NotOnACL
+
+	OpenToAll
+	ServiceToken
+	HasRole
+	OnACL
+)
+
+// Decision is the policy's answer.
+type Decision struct {
+	Action Action
+	Ground Ground
+	// Role is the caller's role that has the action, if one does.
+	Role string
+}
+
+// Allowed tells whether the caller may go ahead.
+func (d Decision) Allowed() bool { return d.Ground >= OpenToAll }
+
+// Err returns a RefusedError, or nil if the caller may go ahead.
+func (d Decision) Err() error {
+	if d.Allowed() {
+		return nil
+	}
+	return RefusedError{d}
+}
+
+// Reason explains the decision in words that the caller may be shown.
+func (d Decision) Reason() string {
+	switch d.Ground {
+	case StalePolicy:
+		return "this node has not reached the store for longer than max_policy_age"
+	case Stranger:
+		if d.Action.Spec().Scope == Service {
+			return fmt.Sprintf("%s needs a service role, and the caller has none", d.Action)
+		}
+		return "the caller has no role in a project of that name"
+	case NoSuchProject:
+		return "the project does not exist"
+	case LacksRole:
+		return fmt.Sprintf("none of the caller's roles has %s", d.Action)
+	case NoSuchResource:
+		return "the resource does not exist"
+	case NotOnACL:
+		return fmt.Sprintf("the role %s has %s, but the caller is not on the resource's ACL", d.Role, d.Action)
+	case OpenToAll:
+		return fmt.Sprintf("%s needs no role", d.Action)
+	case ServiceToken:
+		return "the service token may do anything"
+	case HasRole:
+		return fmt.Sprintf("the role %s has %s", d.Role, d.Action)
+	case OnACL:
+		return fmt.Sprintf("the role %s has %s, and the caller is on the resource's ACL", d.Role, d.Action)
+	default:
+		return "the key is missing, or is no user's"
+	}
+}
+
+// RefusedError is a decision against the caller.
+type RefusedError struct{ Decision }
+
+func (e RefusedError) Error() string { return e.Reason() }

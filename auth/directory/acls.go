@@ -1,0 +1,101 @@
+package directory
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// ErrACLChanged means that the ACL is no longer the one that the editor read.
+var ErrACLChanged = errors.New("the ACL has changed since it was read")
+
+// StrangersError lists the names in an ACL edit that are no members of the project.
+type StrangersError struct{ Names []string }
+
+func (e StrangersError) Error() string {
+	return "not members of the project: " + strings.Join(e.Names, ", ")
+}
+
+// ACLEdit is a change to an ACL, by user names.
+type ACLEdit struct {
+	// Replace empties the list first.
+	Replace     bool
+	Add, Remove []string
+	// IfVersion, unless nil, lists the versions that the ACL must have one of.
+	IfVersion []string
+}
+
+// ACLVersion changes whenever the resource's ACL does, and is the same on every node.
+func ACLVersion(resource *catalog.Resource) string {
+	sum := sha256.Sum256([]byte(resource.ID + "\n" + strings.Join(resource.ACL, "\n")))
+	return hex.EncodeToString(sum[:12])
+}
+
+// ModifyACL edits the ACL that a topic or subscription has now, and returns its new version.
+func (d *Directory) ModifyACL(ctx context.Context, target catalog.Guarded, edit ACLEdit) (version string, err error) {
+	if len(edit.Add) > maxACLEntries || len(edit.Remove) > maxACLEntries {
+		return "", errLongACL()
+	}
+	err = d.catalog.Update(ctx, func(tx *catalog.Tx) error {
+		current, found := tx.Entry(target.Kind(), target.Base().ID).(catalog.Guarded)
+		if !found {
+			return catalog.NotFoundError{Kind: target.Kind()}
+		}
+		if edit.IfVersion != nil && !slices.Contains(edit.IfVersion, ACLVersion(current.Base())) {
+			return ErrACLChanged
+		}
+		acl, err := edit.applyTo(tx.State, current.Base())
+		if err != nil {
+			return err
+		}
+		changed := current.WithACL(acl)
+		version = ACLVersion(changed.Base())
+		if !slices.Equal(acl, current.Base().ACL) {
+			tx.Put(changed)
+		}
+		return nil
+	})
+	return version, err
+}
+
+// applyTo refuses an unknown name in Remove too: a slip of the finger there
+// would leave someone with access that the editor believes is gone.
+func (edit ACLEdit) applyTo(s *catalog.State, resource *catalog.Resource) ([]string, error) {
+	var strangers []string
+	ids := func(names []string) (found []string) {
+		for _, name := range Distinct(names) {
+			if user := s.UserNamed(name); user == nil || !user.MemberOf(resource.ProjectID) {
+				strangers = append(strangers, name)
+			} else {
+				found = append(found, user.ID)
+			}
+		}
+		return found
+	}
+	added, removed := ids(edit.Add), map[string]bool{}
+	for _, id := range ids(edit.Remove) {
+		removed[id] = true
+	}
+	if len(strangers) > 0 {
+		return nil, StrangersError{strangers}
+	}
+	isRemoved := func(id string) bool { return removed[id] }
+	if i := slices.IndexFunc(added, isRemoved); i >= 0 {
+		return nil, catalog.Invalidf("%s is both added and removed", s.User(added[i]).Name)
+	}
+	if edit.Replace {
+		return added, nil
+	}
+	acl := slices.DeleteFunc(Distinct(slices.Concat(resource.ACL, added)), isRemoved)
+	if len(acl) > maxACLEntries {
+		return nil, errLongACL()
+	}
+	return acl, nil
+}
+
+func errLongACL() error { return catalog.Invalidf("an ACL can have at most %d entries", maxACLEntries) }

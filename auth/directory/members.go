@@ -1,0 +1,91 @@
+package directory
+
+import (
+	"context"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/apikey"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// Member says whose place in which project is being changed, and by whom.
+type Member struct {
+	By        auth.Principal
+	ProjectID string
+	Name      string
+}
+
+// CreateMember makes a user who is in one project. The caller has checked the name.
+func (d *Directory) CreateMember(ctx context.Context, m Member, email string, roles []string) (user *catalog.User, key string, err error) {
+	key = apikey.New()
+	err = d.inProject(ctx, m.ProjectID, func(tx *catalog.Tx, _ *catalog.Project) (err error) {
+		if tx.UserNamed(m.Name) != nil {
+			return catalog.ExistsError{Kind: catalog.Users}
+		}
+		user = &catalog.User{Name: m.Name, KeyDigest: apikey.Digest(key), CreatedBy: m.By.UserID}
+		if err := setText(&user.Email, "email", email); err != nil {
+			return err
+		}
+		user, err = d.putRoles(tx, m, user, roles)
+		return err
+	})
+	return user, key, err
+}
+
+// AddMember brings an existing user into the project.
+func (d *Directory) AddMember(ctx context.Context, m Member, roles []string) (user *catalog.User, err error) {
+	err = d.overMember(ctx, m, false, func(tx *catalog.Tx, old *catalog.User) (err error) {
+		if len(old.Memberships) >= maxMemberships {
+			return catalog.Invalidf("a user can be in at most %d projects", maxMemberships)
+		}
+		user, err = d.putRoles(tx, m, old, roles)
+		return err
+	})
+	return user, err
+}
+
+// SetMemberRoles replaces a member's roles in the project.
+func (d *Directory) SetMemberRoles(ctx context.Context, m Member, roles []string) (user *catalog.User, err error) {
+	err = d.overMember(ctx, m, true, func(tx *catalog.Tx, old *catalog.User) (err error) {
+		user, err = d.putRoles(tx, m, old, roles)
+		return err
+	})
+	return user, err
+}
+
+// RemoveMember takes a user out of the project and off its ACLs.
+func (d *Directory) RemoveMember(ctx context.Context, m Member) error {
+	return d.overMember(ctx, m, true, func(tx *catalog.Tx, old *catalog.User) error {
+		return tx.PutUser(old.Without(m.ProjectID))
+	})
+}
+
+// overMember edits a user who is in the project or not, as wanted, and who is
+// no admin of it unless the author is one too.
+func (d *Directory) overMember(ctx context.Context, m Member, wantMember bool, edit func(*catalog.Tx, *catalog.User) error) error {
+	return d.inProject(ctx, m.ProjectID, func(tx *catalog.Tx, _ *catalog.Project) error {
+		user := tx.UserNamed(m.Name)
+		if user == nil {
+			return catalog.NotFoundError{Kind: catalog.Users}
+		}
+		switch member := user.MemberOf(m.ProjectID); {
+		case member && !wantMember:
+			return ErrAlreadyMember
+		case !member && wantMember:
+			return ErrNotMember
+		}
+		if err := m.By.CheckDemotion(tx.State, m.ProjectID, user.RolesIn(m.ProjectID)); err != nil {
+			return err
+		}
+		return edit(tx, user)
+	})
+}
+
+func (d *Directory) putRoles(tx *catalog.Tx, m Member, user *catalog.User, roles []string) (*catalog.User, error) {
+	roles, err := d.grantable(tx, m.By, m.ProjectID, roles)
+	if err != nil {
+		return nil, err
+	}
+	user = user.WithRoles(m.ProjectID, roles)
+	return user, tx.PutUser(user)
+}

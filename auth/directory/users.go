@@ -1,0 +1,136 @@
+package directory
+
+import (
+	"context"
+	"errors"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/apikey"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// UserEdit is a change to a user. Empty strings and nil lists change nothing;
+// a list that is given replaces the old one.
+type UserEdit struct {
+	Name string
+	catalog.Profile
+	ServiceRoles []string
+	Projects     []ProjectRoles
+}
+
+// ProjectRoles are roles in the project of that name.
+type ProjectRoles struct {
+	Project string
+	Roles   []string
+}
+
+// CreateUser makes the user edit.Name, which the caller has checked. The key
+// cannot be had again.
+func (d *Directory) CreateUser(ctx context.Context, by auth.Principal, edit UserEdit) (user *catalog.User, key string, err error) {
+	key = apikey.New()
+	err = d.catalog.Update(ctx, func(tx *catalog.Tx) error {
+		if tx.UserNamed(edit.Name) != nil {
+			return catalog.ExistsError{Kind: catalog.Users}
+		}
+		user = &catalog.User{Name: edit.Name, KeyDigest: apikey.Digest(key), CreatedBy: by.UserID}
+		return d.applyEdit(tx, by, user, edit)
+	})
+	return user, key, err
+}
+
+// UpdateUser changes the user of that name.
+func (d *Directory) UpdateUser(ctx context.Context, by auth.Principal, name string, edit UserEdit) (user *catalog.User, err error) {
+	err = d.overUser(ctx, by, name, func(tx *catalog.Tx, old *catalog.User) error {
+		user = new(*old)
+		return d.applyEdit(tx, by, user, edit)
+	})
+	return user, err
+}
+
+// RefreshKey gives a user a new key, and ends the old one.
+func (d *Directory) RefreshKey(ctx context.Context, by auth.Principal, name string) (user *catalog.User, key string, err error) {
+	key = apikey.New()
+	err = d.overUser(ctx, by, name, func(tx *catalog.Tx, old *catalog.User) error {
+		user = new(*old)
+		user.KeyDigest = apikey.Digest(key)
+		return tx.PutUser(user)
+	})
+	return user, key, err
+}
+
+// DeleteUser removes a user from the service and from every ACL.
+func (d *Directory) DeleteUser(ctx context.Context, by auth.Principal, name string) error {
+	return d.overUser(ctx, by, name, (*catalog.Tx).RemoveUser)
+}
+
+// overUser edits a user who holds nothing that by does not.
+func (d *Directory) overUser(ctx context.Context, by auth.Principal, name string, edit func(*catalog.Tx, *catalog.User) error) error {
+	return d.catalog.Update(ctx, func(tx *catalog.Tx) error {
+		user := tx.UserNamed(name)
+		if user == nil {
+			return catalog.NotFoundError{Kind: catalog.Users}
+		}
+		if err := by.CheckTakeover(tx.State, user); err != nil {
+			return err
+		}
+		return edit(tx, user)
+	})
+}
+
+func (d *Directory) applyEdit(tx *catalog.Tx, by auth.Principal, user *catalog.User, edit UserEdit) (err error) {
+	if edit.Name != "" && edit.Name != user.Name {
+		if err := d.checkRename("user", edit.Name, tx.UserNamed(edit.Name) != nil); err != nil {
+			return err
+		}
+		user.Name = edit.Name
+	}
+	if err := SetProfile(&user.Profile, edit.Profile); err != nil {
+		return err
+	}
+	if edit.ServiceRoles != nil {
+		if user.ServiceRoles, err = d.grantable(tx, by, "", edit.ServiceRoles); err != nil {
+			return err
+		}
+	}
+	if edit.Projects != nil {
+		if user.Memberships, err = d.memberships(tx, by, edit.Projects); err != nil {
+			return err
+		}
+	}
+	return tx.PutUser(user)
+}
+
+// SetProfile copies the fields of edit that are not empty, and refuses any that is too long.
+func SetProfile(profile *catalog.Profile, edit catalog.Profile) error {
+	return errors.Join(
+		setText(&profile.Email, "email", edit.Email),
+		setText(&profile.FirstName, "first_name", edit.FirstName),
+		setText(&profile.LastName, "last_name", edit.LastName),
+		setText(&profile.Organization, "organization", edit.Organization),
+		setText(&profile.Description, "description", edit.Description),
+	)
+}
+
+func (d *Directory) memberships(tx *catalog.Tx, by auth.Principal, wanted []ProjectRoles) ([]catalog.Membership, error) {
+	if len(wanted) > maxMemberships {
+		return nil, catalog.Invalidf("a user can be in at most %d projects", maxMemberships)
+	}
+	var memberships []catalog.Membership
+	seen := map[string]bool{}
+	for _, want := range wanted {
+		project := tx.ProjectNamed(want.Project)
+		if project == nil {
+			return nil, catalog.Invalidf("invalid project: %.255s", want.Project)
+		}
+		if seen[project.ID] {
+			return nil, catalog.Invalidf("duplicate reference of project %s", project.Name)
+		}
+		seen[project.ID] = true
+		roles, err := d.grantable(tx, by, project.ID, want.Roles)
+		if err != nil {
+			return nil, err
+		}
+		memberships = append(memberships, catalog.Membership{ProjectID: project.ID, Roles: roles})
+	}
+	return memberships, nil
+}

@@ -1,0 +1,80 @@
+package auth
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// EscalationError means that a change would hand out more than its author holds.
+type EscalationError string
+
+func (e EscalationError) Error() string { return string(e) }
+
+// CheckGrant refuses a role that would let someone do what who cannot. The role
+// is for one project, or service-wide if projectID is empty.
+func (who Principal) CheckGrant(s *catalog.State, projectID, role string) error {
+	held := who.standing(s, projectID)
+	if held.serviceAdmin() {
+		return nil
+	}
+	if role == ServiceAdmin || isProjectAdmin(role) && !held.admin() {
+		return EscalationError(fmt.Sprintf("the role %s is beyond what the caller holds", role))
+	}
+	var beyond []Action
+	for action, spec := range Actions() {
+		rule := s.RoleRule(string(action))
+		if rule == nil || !lists(rule.Roles, role) || projectID != "" && spec.Scope < Project {
+			continue
+		}
+		if _, permitted := held.permits(s, action); !permitted {
+			beyond = append(beyond, action)
+		}
+	}
+	if len(beyond) > 0 {
+		return EscalationError(fmt.Sprintf("the role %s has %s, which the caller does not", role, slices.Min(beyond)))
+	}
+	return nil
+}
+
+// CheckTakeover refuses to let who act as a user, as by being given their key,
+// if that user can do anything that who cannot.
+func (who Principal) CheckTakeover(s *catalog.State, user *catalog.User) error {
+	for _, role := range user.ServiceRoles {
+		if err := who.CheckGrant(s, "", role); err != nil {
+			return err
+		}
+	}
+	for _, membership := range user.Memberships {
+		for _, role := range membership.Roles {
+			if err := who.CheckGrant(s, membership.ProjectID, role); err != nil {
+				return err
+			}
+		}
+	}
+	for _, guarded := range s.Listings(user.ID) {
+		if !who.Sees(s, guarded.Base()) {
+			return EscalationError("the user is on an ACL that the caller is not")
+		}
+	}
+	return nil
+}
+
+// CheckDelegation refuses to let who decide which roles have an action that they lack.
+func (who Principal) CheckDelegation(s *catalog.State, action Action) error {
+	held := who.standing(s, "")
+	if _, permitted := held.permits(s, action); !permitted && !held.serviceAdmin() {
+		return EscalationError(fmt.Sprintf("the caller does not have %s", action))
+	}
+	return nil
+}
+
+// CheckDemotion refuses to let anyone but an admin change the roles of a
+// project's admin. The member's roles there are given.
+func (who Principal) CheckDemotion(s *catalog.State, projectID string, roles []string) error {
+	if slices.ContainsFunc(roles, isProjectAdmin) && !who.standing(s, projectID).admin() {
+		return EscalationError("only an admin can change an admin's place in the project")
+	}
+	return nil
+}

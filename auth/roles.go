@@ -1,0 +1,76 @@
+package auth
+
+import "slices"
+
+// The roles that Sluice itself gives a meaning or a default to.
+const (
+	ServiceAdmin = "service_admin"
+	ProjectAdmin = "project_admin"
+	Publisher    = "publisher"
+	Consumer     = "consumer"
+
+	// adminAlias counts as ProjectAdmin, for a user and in the role table.
+	adminAlias = "admin"
+
+	adminViewer   = "admin_viewer"
+	apiAuthn      = "argo_api_authn"
+	metricsViewer = "metrics_viewer"
+	pushWorker    = "push_worker"
+	registerAdmin = "register_admin"
+)
+
+// IsServiceRole tells whether a role is built in and can be held only service-wide.
+func IsServiceRole(role string) bool {
+	switch role {
+	case ServiceAdmin, adminViewer, apiAuthn, metricsViewer, pushWorker, registerAdmin:
+		return true
+	default:
+		return false
+	}
+}
+
+// IsProjectRole tells whether a role is built in and can be held only in a project.
+func IsProjectRole(role string) bool {
+	return isProjectAdmin(role) || role == Publisher || role == Consumer
+}
+
+func isProjectAdmin(role string) bool { return role == ProjectAdmin || role == adminAlias }
+
+// lists tells whether a row of the role table names a role.
+func lists(row []string, role string) bool {
+	if isProjectAdmin(role) {
+		return slices.ContainsFunc(row, isProjectAdmin)
+	}
+	return slices.Contains(row, role)
+}
+
+// standing is the roles that count for a caller in one place.
+type standing struct {
+	root             bool
+	service, project []string
+}
+
+func (s standing) empty() bool { return !s.root && len(s.service)+len(s.project) == 0 }
+
+func (s standing) serviceAdmin() bool { return s.root || slices.Contains(s.service, ServiceAdmin) }
+
+// admin tells whether ACLs do not apply.
+func (s standing) admin() bool {
+	return s.serviceAdmin() || slices.ContainsFunc(s.project, isProjectAdmin)
+}
+
+// roleIn finds a role that the row names. A role held at the wrong level, which
+// only editing the database can bring about, does not count.
+func (s standing) roleIn(row []string) (string, bool) {
+	for _, role := range s.service {
+		if !IsProjectRole(role) && lists(row, role) {
+			return role, true
+		}
+	}
+	for _, role := range s.project {
+		if !IsServiceRole(role) && lists(row, role) {
+			return role, true
+		}
+	}
+	return "", false
+}

@@ -1,0 +1,117 @@
+package node
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log"
+	"net"
+	"net/http"
+	"net/netip"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/sluicemq/sluice/pubsub"
+)
+
+const (
+	headerTimeout = 10 * time.Second
+	bodyTimeout   = time.Minute
+	// answerTimeout leaves time to send an answer after the slowest body and the longest wait.
+	answerTimeout  = bodyTimeout + pubsub.MaxWait + time.Minute
+	idleTimeout    = 2 * time.Minute
+	maxHeaderBytes = 64 << 10
+)
+
+// listener is a port that has been taken, but is not served yet.
+type listener struct {
+	net.Listener
+	// secure is nil for a plain port.
+	secure *tls.Config
+}
+
+// listen takes the port that a setting names, and returns it with its address.
+func (n *Node) listen(ctx context.Context, setting string, port int) (listener, string, error) {
+	secure, err := serverTLS(n.config)
+	if err != nil {
+		return listener{}, "", err
+	}
+	address := netip.AddrPortFrom(n.config.BindIP, uint16(port))
+	socket, err := new(net.ListenConfig).Listen(ctx, "tcp", address.String())
+	if errors.Is(err, syscall.EADDRINUSE) {
+		return listener{}, "", fmt.Errorf("%s is already in use; stop what listens there, or set %s to another, as in --%s %d",
+			address, setting, strings.ReplaceAll(setting, "_", "-"), port+1)
+	}
+	if err != nil {
+		return listener{}, "", fmt.Errorf("cannot listen; check bind_ip and %s: %w", setting, err)
+	}
+	n.undo = append(n.undo, func() error {
+		_ = socket.Close() // Its server has closed it already, if it got one.
+		return nil
+	})
+	return listener{socket, secure}, netip.AddrPortFrom(n.config.BindIP, socket.Addr().(*net.TCPAddr).AddrPort().Port()).String(), nil
+}
+
+func (n *Node) listenHTTP(ctx context.Context) (listener, error) {
+	web, address, err := n.listen(ctx, "port", n.config.Port)
+	if n.URL = "http://" + address; web.secure != nil {
+		n.URL = "https://" + address
+	}
+	return web, err
+}
+
+func (n *Node) serveHTTP(web listener, handler http.Handler) {
+	// Held by every request, and for good once the server has closed: a
+	// handler must not outlive the backends.
+	var open sync.RWMutex
+	server := &http.Server{
+		Handler: http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+			if !open.TryRLock() {
+				panic(http.ErrAbortHandler)
+			}
+			defer open.RUnlock()
+			handler.ServeHTTP(w, request)
+		}),
+		TLSConfig:         web.secure,
+		ReadHeaderTimeout: headerTimeout,
+		ReadTimeout:       bodyTimeout,
+		WriteTimeout:      answerTimeout,
+		IdleTimeout:       idleTimeout,
+		MaxHeaderBytes:    maxHeaderBytes,
+		ErrorLog:          log.New(logWriter{n.log}, "", 0),
+	}
+	var serving sync.WaitGroup
+	serving.Go(func() {
+		serve := server.Serve
+		if web.secure != nil {
+			serve = func(l net.Listener) error { return server.ServeTLS(l, "", "") }
+		}
+		if err := serve(web); !errors.Is(err, http.ErrServerClosed) {
+			n.failed <- err
+		}
+	})
+	n.undo = append(n.undo, func() (err error) {
+		ctx, cancel := context.WithTimeout(context.Background(), n.config.ShutdownTimeout)
+		defer cancel()
+		if server.Shutdown(ctx) != nil {
+			n.log.Warn("cutting off the requests that shutdown_timeout did not leave time for")
+			err = server.Close()
+		}
+		serving.Wait()
+		open.Lock()
+		return err
+	})
+}
+
+// logWriter takes net/http's complaints, which are mostly failed TLS handshakes.
+type logWriter struct{ log logrus.FieldLogger }
+
+func (w logWriter) Write(line []byte) (int, error) {
+	w.log.Info(strings.TrimSpace(string(line)))
+	return len(line), nil
+}

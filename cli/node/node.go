@@ -1,0 +1,166 @@
+// Package node puts one Sluice server together from its configuration, and
+// takes it apart again. It alone knows which backends exist.
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/sirupsen/logrus"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/apikey"
+	"github.com/sluicemq/sluice/auth/directory"
+	"github.com/sluicemq/sluice/auth/provision"
+	"github.com/sluicemq/sluice/config"
+	"github.com/sluicemq/sluice/handlers"
+	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/routing"
+	"github.com/sluicemq/sluice/stores"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// Release is this version of Sluice.
+const Release = "0.1.0"
+
+// Options are what a node is made from.
+type Options struct {
+	Config config.Config
+	Log    *logrus.Logger
+	// FS holds the embedded databases; nil means the disk.
+	FS vfs.FS
+}
+
+// Node is a running server.
+type Node struct {
+	// URL is where the API listens, such as http://127.0.0.1:8080.
+	URL string
+	// FirstAdmin is set if this start made that user.
+	FirstAdmin *FirstAdmin
+
+	config config.Config
+	log    *logrus.Logger
+	files  vfs.FS
+	failed chan error
+	// undo holds the steps that stop what has been started, in starting order.
+	undo []func() error
+}
+
+// Start returns once the node is serving. ctx bounds only the start. Every error
+// is one line that names the setting to look at.
+func Start(ctx context.Context, options Options) (*Node, error) {
+	n := &Node{config: options.Config, log: options.Log, files: options.FS, failed: make(chan error, 1)}
+	if err := n.start(ctx); err != nil {
+		_ = n.Close() // The first error is the one to act on.
+		return nil, err
+	}
+	return n, nil
+}
+
+// Failed delivers the error of a listener that has stopped by itself.
+func (n *Node) Failed() <-chan error { return n.failed }
+
+// Close answers waiting pulls, lets requests finish, and releases the backends.
+func (n *Node) Close() (err error) {
+	for _, undo := range slices.Backward(n.undo) {
+		err = errors.Join(err, undo())
+	}
+	n.undo = nil
+	return err
+}
+
+func (n *Node) start(ctx context.Context) error {
+	// First, so that a taken port is found before anything is written.
+	web, err := n.listenHTTP(ctx)
+	if err != nil {
+		return err
+	}
+	store, err := n.openStore(ctx)
+	if err != nil {
+		return err
+	}
+	n.undo = append(n.undo, store.Close)
+	broker, err := n.openBroker(ctx)
+	if err != nil {
+		return err
+	}
+	n.undo = append(n.undo, broker.Close)
+
+	entries, people, err := n.openCatalog(ctx, store)
+	if err != nil {
+		return fmt.Errorf("cannot load the store: %w", err)
+	}
+	service, err := pubsub.Open(ctx, pubsub.Options{
+		Catalog: entries, Records: store, Broker: broker, Limits: n.limits(),
+		Retention: n.config.Retention, CacheBytes: n.config.CacheBytes, Timeout: n.config.BackendTimeout, Log: n.log,
+	})
+	if _, wrong := errors.AsType[pubsub.WrongBrokerError](err); wrong {
+		return fmt.Errorf("%w; set kafka_hosts and data_dir as they were when the topics were made", err)
+	}
+	if err != nil {
+		return err
+	}
+	n.undo = append(n.undo, func() error { service.Close(); return nil })
+	if err := n.makeFirstAdmin(ctx, people); err != nil {
+		return err
+	}
+
+	api := &handlers.API{
+		Catalog: entries, Policy: auth.NewPolicy(entries, n.config.PerResourceAuth), Directory: people, PubSub: service, Release: Release,
+	}
+	n.serveHTTP(web, routing.New(routing.Options{
+		API:          api,
+		Keys:         apikey.NewChecker(entries, n.config.ServiceToken),
+		KeyInQuery:   n.config.AuthOption != config.KeyInHeader,
+		KeyInHeader:  n.config.AuthOption != config.KeyInQuery,
+		MaxNameBytes: n.config.MaxNameBytes,
+		CORSOrigins:  n.config.CORSOrigins,
+		Log:          n.log,
+	}))
+	n.undo = append(n.undo, func() error { service.Drain(); return nil })
+	return nil
+}
+
+func (n *Node) limits() pubsub.Limits {
+	return pubsub.Limits{
+		MaxRequestBytes:  n.config.MaxRequestBytes,
+		MaxMessageBytes:  n.config.MaxMessageBytes,
+		MaxBatchMessages: n.config.MaxBatchMessages,
+		MaxAttributes:    n.config.MaxAttributes,
+		MaxPullBytes:     n.config.MaxPullBytes,
+	}
+}
+
+func (n *Node) openCatalog(ctx context.Context, store stores.Store) (*catalog.Catalog, *directory.Directory, error) {
+	entries, err := catalog.Open(ctx, store, catalog.Options{MaxAge: n.config.MaxPolicyAge, Timeout: n.config.BackendTimeout, Log: n.log})
+	if err != nil {
+		return nil, nil, err
+	}
+	n.background(entries.Follow)
+	people := directory.New(entries, n.config.MaxNameBytes)
+	if inbox, ok := store.(provision.Store); ok {
+		// Before the defaults, which give way to an operator's own rules.
+		provisioner := provision.New(inbox, entries, n.config.MaxNameBytes, n.log)
+		if err := provisioner.Pass(ctx); err != nil {
+			return nil, nil, err
+		}
+		n.background(provisioner.Run)
+	}
+	return entries, people, people.SeedRoles(ctx)
+}
+
+// background runs a task until the node closes.
+func (n *Node) background(task func(context.Context)) {
+	ctx, stop := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() { task(ctx) })
+	n.undo = append(n.undo, func() error {
+		stop()
+		running.Wait()
+		return nil
+	})
+}

@@ -1,0 +1,99 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/sirupsen/logrus"
+	"github.com/spf13/cobra"
+
+	"github.com/sluicemq/sluice/cli/node"
+	"github.com/sluicemq/sluice/config"
+)
+
+func serveCommand(process Process) *cobra.Command {
+	command := &cobra.Command{
+		Use:   "serve",
+		Short: "Run the server",
+		Long:  "Run the server.\n\nEach flag is also a key of config.json, and a variable such as SLUICE_BIND_IP.",
+		Example: `  sluice serve --port 9000
+  sluice serve --kafka-hosts kafka1:9092,kafka2:9092 --store-host mongo:27017`,
+		Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error {
+			settings, warnings, err := config.Load(command.Flags(), process.Environ)
+			log := newLog(settings, process.Stderr)
+			for _, warning := range warnings {
+				log.Warn(warning)
+			}
+			if err != nil {
+				return err
+			}
+			return serve(command.Context(), settings, log, process.Stdout)
+		},
+	}
+	config.AddFlags(command.Flags())
+	return command
+}
+
+func newLog(settings config.Config, out io.Writer) *logrus.Logger {
+	log := logrus.New()
+	log.SetOutput(out)
+	// Without colours, logrus quotes whatever could be taken for a control sequence.
+	log.SetFormatter(&logrus.TextFormatter{DisableColors: true})
+	if settings.LogFormat == "json" {
+		log.SetFormatter(&logrus.JSONFormatter{})
+	}
+	if level, err := logrus.ParseLevel(settings.LogLevel); err == nil {
+		log.SetLevel(level)
+	}
+	return log
+}
+
+func serve(ctx context.Context, settings config.Config, log *logrus.Logger, stdout io.Writer) error {
+	server, err := node.Start(ctx, node.Options{Config: settings, Log: log})
+	if err != nil {
+		return err
+	}
+	if _, err = io.WriteString(stdout, welcome(server, settings)); err != nil {
+		log.WithError(err).Warn("could not write to standard output")
+	}
+	log.WithFields(logrus.Fields{"url": server.URL, "release": node.Release}).Info("serving")
+	select {
+	case <-ctx.Done():
+		log.Info("shutting down")
+		return server.Close()
+	case err := <-server.Failed():
+		return errors.Join(err, server.Close())
+	}
+}
+
+// welcome is kept out of the log, because it may hold a key.
+func welcome(server *node.Node, settings config.Config) string {
+	messages, policy := settings.DataDir, settings.DataDir
+	if len(settings.Kafka.Hosts) > 0 {
+		messages = "Kafka"
+	}
+	if settings.StoreHost != "" {
+		policy = "MongoDB, database " + settings.StoreDB
+	}
+	text := fmt.Sprintf("Sluice %s is listening on %s\n  messages in: %s\n  policy in:   %s\n", node.Release, server.URL, messages, policy)
+	if admin := server.FirstAdmin; admin != nil {
+		text += fmt.Sprintf("\nMade the user %s. Its key is shown only now, and saved in %s:\n  %s\n", admin.Name, admin.KeyFile, admin.Key)
+	}
+
+	key := "YOUR_KEY"
+	keyFile := node.AdminKeyFile(settings.DataDir)
+	if _, err := os.Stat(keyFile); err == nil && settings.ServiceToken == "" {
+		key = "$(cat '" + strings.ReplaceAll(keyFile, "'", `'\''`) + "')"
+	}
+	project := server.URL + "/v1/projects/demo"
+	request := fmt.Sprintf(`"%s?key=%s"`, project, key)
+	if settings.AuthOption == config.KeyInHeader {
+		request = fmt.Sprintf(`-H "x-api-key: %s" %s`, key, project)
+	}
+	return text + "\nTry making a project; the README goes on from there to a first message:\n  curl " + request + " -d '{}'\n\n"
+}

@@ -1,0 +1,169 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"github.com/sluicemq/sluice/config/textfile"
+)
+
+const (
+	defaultFile = "config.json"
+	fileFlag    = "config"
+	envPrefix   = "SLUICE_"
+)
+
+// assignment is a value for a key, from any source.
+type assignment struct {
+	key, value string
+	// source says where the value was set, for an error.
+	source string
+	// fault is why the value cannot be used, if the key turns out to be known.
+	fault error
+	// list is set for a JSON array, whose items are joined by commas.
+	list bool
+}
+
+// AddFlags defines --config, and a flag for every key.
+func AddFlags(flags *pflag.FlagSet) {
+	flags.SortFlags = false
+	flags.SetNormalizeFunc(func(_ *pflag.FlagSet, name string) pflag.NormalizedName { return pflag.NormalizedName(flagName(name)) })
+	flags.String(fileFlag, "", "configuration `file` (default "+defaultFile+", if it exists)")
+	for _, s := range new(Config).settings() {
+		flag := flags.VarPF(&flagText{kind: s.kind, text: s.initial}, flagName(s.key), "", s.help)
+		if s.kind == kindBool {
+			flag.NoOptDefVal = "true"
+		}
+	}
+}
+
+// flagText puts off parsing, so that a bad flag is reported like any bad value.
+type flagText struct {
+	kind, text string
+	given      bool
+}
+
+func (f *flagText) String() string { return f.text }
+func (f *flagText) Type() string   { return f.kind }
+
+func (f *flagText) Set(text string) error {
+	if f.kind == kindList && f.given {
+		text = f.text + "," + text
+	}
+	f.text, f.given = text, true
+	return nil
+}
+
+func flagName(key string) string { return strings.ReplaceAll(key, "_", "-") }
+
+// Load reads the configuration file, then the environment, then flags that
+// AddFlags defined; a later source overrides an earlier one. The warnings are
+// about keys that mean nothing, and come with an error too, since they may explain it.
+func Load(flags *pflag.FlagSet, environ []string) (c Config, warnings []string, err error) {
+	c = Default()
+	settings := c.settings()
+	fromFile, err := readFile(flags.Lookup(fileFlag).Value.String())
+	if err != nil {
+		return c, nil, err
+	}
+	for _, a := range slices.Concat(fromFile, readEnvironment(environ, settings), readFlags(flags, settings)) {
+		i := slices.IndexFunc(settings, func(s setting) bool { return s.key == a.key })
+		if i < 0 {
+			near, _ := nearest(a.key, settings)
+			warnings = append(warnings, fmt.Sprintf("%s: unknown key %.100q is ignored; the nearest known key is %q", a.source, a.key, near))
+		} else if err := a.applyTo(settings[i]); err != nil {
+			return c, warnings, fmt.Errorf("%s: %w", a.source, err)
+		}
+	}
+	return c, warnings, c.validate()
+}
+
+func (a assignment) applyTo(s setting) error {
+	if a.fault != nil {
+		return fmt.Errorf("%s %w", s.key, a.fault)
+	}
+	if a.list && s.kind != kindList {
+		return fmt.Errorf("%s takes one value, not a list", s.key)
+	}
+	if err := s.set(a.value); err != nil {
+		return fmt.Errorf("%s cannot be %.100q; %w", s.key, a.value, err)
+	}
+	return nil
+}
+
+func readFile(path string) ([]assignment, error) {
+	optional := path == ""
+	if optional {
+		path = defaultFile
+	}
+	text, err := textfile.Read(path)
+	if optional && errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot read the configuration (--config names another file): %w", err)
+	}
+	return parseFile(path, text)
+}
+
+// readEnvironment leaves out variables that are empty, or are nothing like a
+// key: other programs use the prefix too.
+func readEnvironment(environ []string, settings []setting) (found []assignment) {
+	for _, variable := range environ {
+		name, value, _ := strings.Cut(variable, "=")
+		key, ours := strings.CutPrefix(name, envPrefix)
+		if !ours || value == "" {
+			continue
+		}
+		key = strings.ToLower(key)
+		if _, distance := nearest(key, settings); distance <= 2 {
+			// An environment file saved on Windows leaves a CR on every value.
+			found = append(found, assignment{key: key, value: strings.TrimSuffix(value, "\r"), source: name})
+		}
+	}
+	return found
+}
+
+func readFlags(flags *pflag.FlagSet, settings []setting) (found []assignment) {
+	for _, s := range settings {
+		if flag := flags.Lookup(flagName(s.key)); flag.Changed {
+			found = append(found, assignment{key: s.key, value: flag.Value.String(), source: "--" + flag.Name})
+		}
+	}
+	return found
+}
+
+func nearest(key string, settings []setting) (known string, distance int) {
+	key = key[:min(len(key), 100)]
+	for _, s := range settings {
+		if d := editDistance(key, s.key); known == "" || d < distance {
+			known, distance = s.key, d
+		}
+	}
+	return known, distance
+}
+
+// editDistance is Levenshtein's.
+func editDistance(a, b string) int {
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0] = i + 1
+		for j := range len(b) {
+			replace := diagonal
+			if a[i] != b[j] {
+				replace++
+			}
+			diagonal, row[j+1] = row[j+1], min(replace, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
+}

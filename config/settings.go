@@ -1,0 +1,62 @@
+package config
+
+import (
+	"math"
+	"time"
+)
+
+// setting is one key. Whatever its source, a value arrives as text.
+type setting struct {
+	key     string
+	initial string
+	help    string
+	parser
+}
+
+// settings is the one list of keys. Each entry writes to a field of c.
+func (c *Config) settings() []setting {
+	const day = 24 * time.Hour
+	return []setting{
+		{"bind_ip", "127.0.0.1", "address to listen on", address(&c.BindIP)},
+		{"port", "8080", "HTTP port; 0 takes a free one", number(&c.Port, 0, math.MaxUint16)},
+		{"certificate", "", "PEM file of the TLS certificate chain", text(&c.Certificate)},
+		{"certificate_key", "", "PEM file of the TLS private key", text(&c.CertificateKey)},
+		{"allow_plaintext", "false", "listen beyond loopback without TLS", boolean(&c.AllowPlaintext)},
+		{"cors_origins", "", "web origins that may call the API, or *", list(&c.CORSOrigins, checkOrigin)},
+
+		{"data_dir", "data", "folder for embedded data and generated secrets", text(&c.DataDir)},
+		{"min_free_bytes", "256MiB", "free disk space below which the embedded log refuses messages", size(&c.MinFreeBytes, 0, math.MaxInt)},
+		{"store_host", "", "MongoDB URI or host:port; unset means embedded", text(&c.StoreHost)},
+		{"store_db", "sluice", "MongoDB database", text(&c.StoreDB)},
+		{"kafka_hosts", "", "Kafka brokers as host:port; unset means embedded", list(&c.Kafka.Hosts, checkHostPort)},
+		{"kafka_tls", "false", "connect to Kafka with TLS", boolean(&c.Kafka.TLS)},
+		{"kafka_ca_file", "", "PEM file of the CAs that vouch for Kafka; unset means the system's", text(&c.Kafka.CAFile)},
+		{"kafka_certificate", "", "PEM file of a client certificate for Kafka", text(&c.Kafka.Certificate)},
+		{"kafka_certificate_key", "", "PEM file of its private key", text(&c.Kafka.CertificateKey)},
+		{"kafka_sasl_mechanism", "", "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512", choice(&c.Kafka.SASLMechanism, "", "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")},
+		{"kafka_sasl_user", "", "SASL user", text(&c.Kafka.SASLUser)},
+		{"kafka_sasl_password", "", "SASL password", text(&c.Kafka.SASLPassword)},
+		{"kafka_replication_factor", "0", "replicas of a new topic; 0 means 3, or fewer if there are fewer brokers", number(&c.Kafka.ReplicationFactor, 0, 100)},
+		{"kafka_min_insync_replicas", "0", "replicas that a publish needs; 0 means 2 of 3 or more, otherwise 1", number(&c.Kafka.MinInsyncReplicas, 0, 100)},
+
+		{"service_token", "", "a root key; unset, the first start makes the user admin", text(&c.ServiceToken)},
+		{"per_resource_auth", "true", "enforce the ACLs of topics and subscriptions", boolean(&c.PerResourceAuth)},
+		{"auth_option", KeyInEither, "where a key may come: key (the query), header or both", choice(&c.AuthOption, KeyInQuery, KeyInHeader, KeyInEither)},
+		{"max_policy_age", "30s", "how long a node serves without reaching the store", duration(&c.MaxPolicyAge, time.Second, day)},
+
+		{"retention", "7d", "how long a new topic keeps messages", duration(&c.Retention, time.Second, 36500*day)},
+		{"cache_bytes", "64MiB", "memory for recently published and recently read messages", size(&c.CacheBytes, 1<<20, math.MaxInt)},
+		{"backend_timeout", "10s", "how long a request waits for Kafka or MongoDB", duration(&c.BackendTimeout, 100*time.Millisecond, time.Minute)},
+		{"shutdown_timeout", "15s", "how long requests get to finish at shutdown", duration(&c.ShutdownTimeout, 0, time.Hour)},
+
+		{"max_request_bytes", "16MiB", "largest request body", size(&c.MaxRequestBytes, 1, 1<<29)},
+		{"max_message_bytes", "10MiB", "largest message: its decoded data and its attributes", size(&c.MaxMessageBytes, 1, 1<<28)},
+		{"max_batch_messages", "10000", "most messages in a publish, a pull or an ack", number(&c.MaxBatchMessages, 1, 100_000)},
+		{"max_attributes", "100", "most attributes on a message", number(&c.MaxAttributes, 0, 10_000)},
+		{"max_pull_bytes", "16MiB", "largest answer to a pull", size(&c.MaxPullBytes, 1, 1<<29)},
+		{"max_name_bytes", "255", "longest name", size(&c.MaxNameBytes, 16, 4096)},
+
+		{"log_level", "info", "debug, info, warning, error or fatal", choice(&c.LogLevel, "debug", "info", "warning", "warn", "error", "fatal")},
+		{"log_format", "text", "text or json", choice(&c.LogFormat, "text", "json")},
+	}
+}

@@ -1,0 +1,55 @@
+package handlers
+
+import (
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// appender is an answer that encodes itself, where speed matters.
+type appender interface{ appendJSON([]byte) []byte }
+
+// done is the answer "{}".
+type done struct{}
+
+// Write sends a handler's answer, or its error, and returns the status.
+func (a *API) Write(w http.ResponseWriter, answer any, err error) int {
+	status, header := http.StatusOK, w.Header()
+	if err != nil {
+		p := problemOf(err)
+		status, answer = p.Code, map[string]Problem{"error": p}
+	}
+	switch status {
+	case http.StatusUnauthorized:
+		header.Set("WWW-Authenticate", "Bearer")
+	case http.StatusServiceUnavailable:
+		header.Set("Retry-After", "1")
+	}
+
+	body := a.borrow()
+	defer a.giveBack(body)
+	switch answer := answer.(type) {
+	case nil:
+	case appender:
+		*body = append(answer.appendJSON(*body), '\n')
+	default:
+		// An error may quote a path that is not UTF-8.
+		encoded, err := json.Marshal(answer, jsontext.AllowInvalidUTF8(true))
+		if err != nil {
+			return a.Write(w, nil, err)
+		}
+		*body = append(append(*body, encoded...), '\n')
+	}
+	header.Set("Content-Type", "application/json; charset=utf-8")
+	header.Set("Content-Length", strconv.Itoa(len(*body)))
+	header.Set("Cache-Control", "no-store")
+	header.Set("X-Content-Type-Options", "nosniff")
+	w.WriteHeader(status)
+	_, _ = w.Write(*body) // A client that has gone cannot be told.
+	return status
+}
+
+func timestamp(t time.Time) string { return t.UTC().Format(time.RFC3339) }

@@ -1,0 +1,78 @@
+// Package handlers translates between HTTP and the rest of Sluice: each handler
+// decodes, calls and encodes. The wire format is that of ARGO Messaging, whose
+// quirks live here and nowhere else, as do all HTTP statuses.
+//
+// A handler runs only once the policy has allowed its route's action.
+package handlers
+
+import (
+	"context"
+	"net/http"
+	"sync"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/directory"
+	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// API holds what handlers work with. It must not be copied.
+type API struct {
+	Catalog   *catalog.Catalog
+	Policy    *auth.Policy
+	Directory *directory.Directory
+	PubSub    *pubsub.Service
+	// Release is this build's version.
+	Release string
+
+	// buffers holds *[]byte, for request and response bodies.
+	buffers sync.Pool
+}
+
+// Handler answers a call. A nil answer is a 200 with an empty body.
+type Handler func(*API, *Call) (answer any, err error)
+
+// Call is a request that has been let in.
+type Call struct {
+	Request *http.Request
+	// Header is the answer's.
+	Header http.Header
+	// Vars are the path's variables, which have been checked as names.
+	Vars map[string]string
+
+	Who    auth.Principal
+	Action auth.Action
+	// These are the entries that the path names, as far as the action's scope goes.
+	Project      *catalog.Project
+	Topic        *catalog.Topic
+	Subscription *catalog.Subscription
+}
+
+// Resource returns what the call's action is done to.
+func (c *Call) Resource() (resource auth.Resource) {
+	if c.Project != nil {
+		resource.ProjectID = c.Project.ID
+	}
+	if guarded := c.guarded(); guarded != nil {
+		resource.ID = guarded.Base().ID
+	}
+	return resource
+}
+
+func (c *Call) guarded() catalog.Guarded {
+	switch {
+	case c.Topic != nil:
+		return c.Topic
+	case c.Subscription != nil:
+		return c.Subscription
+	default:
+		return nil
+	}
+}
+
+func (c *Call) ctx() context.Context { return c.Request.Context() }
+
+// decide asks the policy about the call's caller and resource, as things are now.
+func (a *API) decide(c *Call, action auth.Action) auth.Decision {
+	return a.Policy.Decide(c.Who, action, c.Resource())
+}

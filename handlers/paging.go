@@ -1,0 +1,70 @@
+package handlers
+
+import (
+	"encoding/base64"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// pageInfo ends every paged list.
+type pageInfo struct {
+	NextPageToken string `json:"nextPageToken"`
+	TotalSize     int    `json:"totalSize"`
+}
+
+// page cuts the page that the call asks for out of entries, newest first. A
+// token names the next entry's place in the order of creation, so paging is
+// unmoved by entries that come and go, and works across nodes.
+func page[E catalog.Entry](c *Call, entries []E) ([]E, pageInfo, error) {
+	query, info := c.Request.URL.Query(), pageInfo{TotalSize: len(entries)}
+	size := 0
+	if text := query.Get("pageSize"); text != "" {
+		var err error
+		if size, err = strconv.Atoi(text); err != nil {
+			return nil, info, badRequest("Invalid page size").because("pageSize must be a whole number")
+		}
+	}
+	if token := query.Get("pageToken"); token != "" {
+		next, ok := parsePageToken(token)
+		if !ok {
+			return nil, info, badRequest("Invalid page token").because("pageToken must be the nextPageToken of an earlier answer")
+		}
+		entries = slices.DeleteFunc(entries, func(entry E) bool { return catalog.OrderOf(entry) > next })
+	}
+	slices.Reverse(catalog.OldestFirst(entries))
+	if size > 0 && size < len(entries) {
+		entries, info.NextPageToken = entries[:size], pageToken(catalog.OrderOf(entries[size]))
+	}
+	return entries, info, nil
+}
+
+func pageToken(order int64) string {
+	return base64.URLEncoding.EncodeToString(fmt.Appendf(nil, "%024x", order))
+}
+
+func parsePageToken(token string) (order int64, ok bool) {
+	digits, err := base64.URLEncoding.DecodeString(token)
+	if err == nil {
+		order, err = strconv.ParseInt(string(digits), 16, 64)
+	}
+	return order, err == nil && order >= 0 && pageToken(order) == token
+}
+
+// visible returns the page of a project's topics or subscriptions that the caller may see.
+func visible[E catalog.Guarded](a *API, c *Call, list func(*catalog.State, string) []E) ([]E, pageInfo, error) {
+	return page(c, catalog.Query(a.Catalog, func(s *catalog.State) []E {
+		return slices.DeleteFunc(list(s, c.Project.ID), func(entry E) bool { return !c.Who.Sees(s, entry.Base()) })
+	}))
+}
+
+// each maps items to their views. The result is never nil.
+func each[T, V any](items []T, view func(T) V) []V {
+	views := make([]V, len(items))
+	for i, item := range items {
+		views[i] = view(item)
+	}
+	return views
+}

@@ -1,0 +1,175 @@
+package handlers
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/directory"
+	"github.com/sluicemq/sluice/brokers"
+	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/stores"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// statusClientGone is only ever logged, since nobody is left to receive it.
+const statusClientGone = 499
+
+// Problem is an error as a client sees it.
+type Problem struct {
+	Code int `json:"code"`
+	// Message is ARGO's wording wherever it has one, since clients match on it.
+	Message string `json:"message"`
+	Status  string `json:"status"`
+	// Detail names the cause, where Message does not.
+	Detail string `json:"detail,omitempty"`
+	// AckIDs are those of a request's ids that made it fail.
+	AckIDs []string `json:"ackIds,omitempty"`
+}
+
+func (p Problem) Error() string { return strings.TrimSuffix(p.Message+": "+p.Detail, ": ") }
+
+func problem(code int, message string) Problem {
+	p := Problem{Code: code, Message: message}
+	switch code {
+	case http.StatusBadRequest, http.StatusRequestEntityTooLarge:
+		p.Status = "INVALID_ARGUMENT"
+	case http.StatusRequestTimeout:
+		p.Status = "TIMEOUT"
+	case http.StatusPreconditionFailed:
+		p.Status = "FAILED_PRECONDITION"
+	case http.StatusServiceUnavailable:
+		p.Status = "UNAVAILABLE"
+	default:
+		p.Status = strings.ToUpper(strings.ReplaceAll(http.StatusText(code), " ", "_"))
+	}
+	return p
+}
+
+func (p Problem) because(format string, args ...any) Problem {
+	p.Detail = fmt.Sprintf(format, args...)
+	return p
+}
+
+func badRequest(message string) Problem { return problem(http.StatusBadRequest, message) }
+
+func invalidArguments(what string) Problem { return badRequest("Invalid " + what + " Arguments") }
+
+func forbidden() Problem {
+	return problem(http.StatusForbidden, "Access to this resource is forbidden")
+}
+
+// BadName is the error for a variable of the path that is no valid name.
+func BadName(variable string, cause error) error {
+	return badRequest("Invalid "+variable+" name").because("%v", cause)
+}
+
+// NoRoute is the error for a method and path that mean nothing together.
+func NoRoute() error {
+	return problem(http.StatusNotFound, "No such route").because("check the method and the path, which starts with /v1 and has no trailing slash")
+}
+
+// problemOf is the one place where errors become statuses. The cause of a 5xx is
+// for the log: it may name hosts.
+func problemOf(err error) Problem {
+	if p, ok := errors.AsType[Problem](err); ok {
+		return p
+	}
+	if p, ok := typedProblem(err); ok {
+		return p
+	}
+	switch {
+	case errors.Is(err, directory.ErrNotMember):
+		return problem(http.StatusForbidden, forbidden().Message+". User is not a member of the project")
+	case errors.Is(err, directory.ErrAlreadyMember):
+		return problem(http.StatusConflict, "User is already a member of the project")
+	case errors.Is(err, directory.ErrACLChanged):
+		return problem(http.StatusPreconditionFailed, "The ACL has changed").because("read it again for its current ETag, or send add and remove")
+	case errors.Is(err, pubsub.ErrDetached):
+		return problem(http.StatusConflict, "Subscription's topic doesn't exist").because("%v", err)
+	case errors.Is(err, pubsub.ErrNothingSince):
+		return problem(http.StatusConflict, "Timestamp is out of bounds for the subscription's topic/partition").because("%v", err)
+	case errors.Is(err, brokers.ErrTooLarge):
+		return problem(http.StatusRequestEntityTooLarge, "Message size is too large").because("%v; see the Kafka topic's max.message.bytes", err)
+	case errors.Is(err, context.Canceled):
+		return problem(statusClientGone, "The client closed the request")
+	}
+	for _, outage := range []error{
+		stores.ErrUnavailable, stores.ErrNewerFormat, brokers.ErrUnavailable, brokers.ErrFull, pubsub.ErrBusy, pubsub.ErrDraining,
+	} {
+		if errors.Is(err, outage) {
+			return problem(http.StatusServiceUnavailable, "Service unavailable").because("%v", outage)
+		}
+	}
+	return problem(http.StatusInternalServerError, "Internal error").because("the server's log has the cause, under this answer's X-Request-Id")
+}
+
+func typedProblem(err error) (Problem, bool) {
+	if e, ok := errors.AsType[auth.RefusedError](err); ok {
+		return refusal(e.Decision), true
+	}
+	if e, ok := errors.AsType[auth.EscalationError](err); ok {
+		return forbidden().because("%v", e), true
+	}
+	if e, ok := errors.AsType[catalog.InvalidError](err); ok {
+		return badRequest(e.Error()), true
+	}
+	if e, ok := errors.AsType[catalog.NotFoundError](err); ok {
+		return notFound(e.Kind), true
+	}
+	if e, ok := errors.AsType[catalog.ExistsError](err); ok {
+		return Problem{Code: http.StatusConflict, Message: noun(e.Kind) + " already exists", Status: "ALREADY_EXISTS"}, true
+	}
+	if e, ok := errors.AsType[directory.StrangersError](err); ok {
+		message := fmt.Sprintf("User(s): %.2000s do not exist", strings.Join(e.Names, ", "))
+		return problem(http.StatusNotFound, message).because("an ACL can name only members of the project"), true
+	}
+	if e, ok := errors.AsType[pubsub.OutOfBoundsError](err); ok {
+		return badRequest("Offset out of bounds").because("%v", e), true
+	}
+	if e, ok := errors.AsType[pubsub.LimitError](err); ok {
+		if e.Unit == "bytes" {
+			return problem(http.StatusRequestEntityTooLarge, "Message size is too large").because("%v", e), true
+		}
+		return badRequest("Too many "+e.Unit).because("%v", e), true
+	}
+	return Problem{}, false
+}
+
+func refusal(decision auth.Decision) Problem {
+	var p Problem
+	switch decision.Ground {
+	case auth.StalePolicy:
+		p = problem(http.StatusServiceUnavailable, "Service unavailable")
+	case auth.BadCredential, auth.Stranger:
+		p = problem(http.StatusUnauthorized, "Unauthorized")
+	case auth.NoSuchProject:
+		return notFound(catalog.Projects)
+	case auth.NoSuchResource:
+		if decision.Action.Spec().Scope == auth.Topic {
+			return notFound(catalog.Topics)
+		}
+		return notFound(catalog.Subscriptions)
+	default:
+		p = forbidden()
+	}
+	return p.because("%s", decision.Reason())
+}
+
+func notFound(kind stores.Kind) Problem {
+	name := noun(kind)
+	if kind == catalog.Projects {
+		name = "project" // In this one message, ARGO has no capital.
+	}
+	return problem(http.StatusNotFound, name+" doesn't exist")
+}
+
+func noun(kind stores.Kind) string {
+	if kind == catalog.Roles {
+		return "Action"
+	}
+	return strings.ToUpper(string(kind[:1])) + strings.TrimSuffix(string(kind[1:]), "s")
+}

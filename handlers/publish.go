@@ -1,0 +1,123 @@
+package handlers
+
+import (
+	"errors"
+	"strconv"
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/sluicemq/sluice/pubsub"
+)
+
+// Publish stores a batch of messages, all or none.
+func (a *API) Publish(c *Call) (any, error) {
+	var messages []pubsub.Message
+	err := a.withBody(c, invalidArguments("Message"), func(body []byte) (err error) {
+		messages, err = parseMessages(body, a.PubSub.Limits())
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	first, err := a.PubSub.Publish(c.ctx(), c.Topic, messages)
+	return messageIDs{first, len(messages)}, err
+}
+
+// parseMessages keeps nothing of body.
+func parseMessages(body []byte, limits pubsub.Limits) ([]pubsub.Message, error) {
+	var request struct {
+		Messages messageList `json:"messages"`
+	}
+	request.Messages = messageList{limits: limits, data: newDataReader(len(body))}
+	if err := unmarshal(body, &request); err != nil {
+		return nil, err
+	}
+	if !request.Messages.given {
+		return nil, errors.New(`"messages" is missing`) // A 200 would hide a misspelling.
+	}
+	return request.Messages.messages, nil
+}
+
+// messageList reads its messages token by token, which saves copying each one's data.
+type messageList struct {
+	limits   pubsub.Limits
+	data     dataReader
+	given    bool
+	messages []pubsub.Message
+}
+
+func (l *messageList) UnmarshalJSONFrom(decoder *jsontext.Decoder) error {
+	l.given = true
+	return eachIn(decoder, '[', func() error {
+		if err := l.limits.CheckBatch(len(l.messages) + 1); err != nil {
+			return err
+		}
+		var message pubsub.Message
+		err := eachIn(decoder, '{', func() error { return l.readField(decoder, &message) })
+		l.messages = append(l.messages, message)
+		return err
+	})
+}
+
+func (l *messageList) readField(decoder *jsontext.Decoder, message *pubsub.Message) error {
+	name, err := readString(decoder)
+	switch {
+	case err != nil:
+		return err
+	case strings.EqualFold(name, "data"):
+		return l.readData(decoder, message)
+	case strings.EqualFold(name, "attributes"):
+		return eachIn(decoder, '{', func() error { return l.readAttribute(decoder, message) })
+	default:
+		return decoder.SkipValue()
+	}
+}
+
+func (l *messageList) readData(decoder *jsontext.Decoder, message *pubsub.Message) error {
+	value, err := decoder.ReadValue()
+	if err != nil || value.Kind() == 'n' {
+		return err
+	}
+	if value.Kind() != '"' {
+		return wrongTypeError{decoder.StackPointer(), "a string"}
+	}
+	return l.data.read(message, value)
+}
+
+func (l *messageList) readAttribute(decoder *jsontext.Decoder, message *pubsub.Message) error {
+	key, err := readString(decoder)
+	if err != nil {
+		return err
+	}
+	value, err := readString(decoder)
+	if err != nil {
+		return err
+	}
+	message.Attributes = append(message.Attributes, pubsub.Attribute{Key: key, Value: value})
+	if len(message.Attributes) > l.limits.MaxAttributes {
+		return l.limits.CheckMessage(len(l.messages), *message)
+	}
+	return nil
+}
+
+type messageIDs struct {
+	first int64
+	count int
+}
+
+func (m messageIDs) appendJSON(out []byte) []byte {
+	out = append(out, `{"messageIds":[`...)
+	for i := range m.count {
+		out = append(strconv.AppendInt(append(comma(out, i), '"'), m.first+int64(i), 10), '"')
+	}
+	return append(out, "]}"...)
+}
+
+// comma goes before every element but the first.
+func comma(out []byte, index int) []byte {
+	if index > 0 {
+		return append(out, ',')
+	}
+	return out
+}

@@ -1,0 +1,102 @@
+package handlers
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+type topicBody struct {
+	Schema    string `json:"schema"`
+	Retention string `json:"messageRetentionDuration"`
+}
+
+type topicView struct {
+	Name      string `json:"name"`
+	CreatedOn string `json:"created_on"`
+	Retention string `json:"messageRetentionDuration"`
+}
+
+func (c *Call) topicName(name string) string {
+	return "/projects/" + c.Project.Name + "/topics/" + name
+}
+
+func (c *Call) viewTopic(topic *catalog.Topic) topicView {
+	return topicView{Name: c.topicName(topic.Name), CreatedOn: timestamp(topic.CreatedOn), Retention: fmt.Sprint(topic.RetentionSeconds, "s")}
+}
+
+func parseRetention(text string) (time.Duration, error) {
+	retention, err := time.ParseDuration(text)
+	if err != nil || retention < time.Second {
+		return 0, invalidArguments("Topic").because(`messageRetentionDuration must be a second or more, written like "3600s" or "72h"`)
+	}
+	return retention.Truncate(time.Second), nil
+}
+
+// ListTopics lists the project's topics that the caller may see.
+func (a *API) ListTopics(c *Call) (any, error) {
+	topics, info, err := visible(a, c, (*catalog.State).Topics)
+	return struct {
+		Topics []topicView `json:"topics"`
+		pageInfo
+	}{each(topics, c.viewTopic), info}, err
+}
+
+// ShowTopic shows a topic.
+func (*API) ShowTopic(c *Call) (any, error) { return c.viewTopic(c.Topic), nil }
+
+// CreateTopic makes a topic. The body is optional.
+func (a *API) CreateTopic(c *Call) (any, error) {
+	var body topicBody
+	invalid := Problem{Code: http.StatusBadRequest, Message: "Invalid Request Body", Status: "BAD_REQUEST"}
+	err := a.withBody(c, invalid, func(text []byte) error {
+		if err := unmarshal(text, &body); !errors.Is(err, errEmptyBody) {
+			return err
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	if body.Schema != "" {
+		return nil, problem(http.StatusNotFound, "Schema doesn't exist").because("this server has no schemas")
+	}
+	var retention time.Duration
+	if body.Retention != "" {
+		if retention, err = parseRetention(body.Retention); err != nil {
+			return nil, err
+		}
+	}
+	topic, err := a.PubSub.CreateTopic(c.ctx(), c.Project.ID, c.Vars["topic"], retention)
+	if err != nil {
+		return nil, err
+	}
+	return c.viewTopic(topic), nil
+}
+
+// ModifyRetention changes how long a topic keeps its messages.
+func (a *API) ModifyRetention(c *Call) (any, error) {
+	var body topicBody
+	if err := a.decode(c, &body, invalidArguments("Topic")); err != nil {
+		return nil, err
+	}
+	retention, err := parseRetention(body.Retention)
+	if err != nil {
+		return nil, err
+	}
+	return nil, a.PubSub.SetRetention(c.ctx(), c.Topic, retention)
+}
+
+// DeleteTopic removes a topic and its messages.
+func (a *API) DeleteTopic(c *Call) (any, error) {
+	return nil, a.PubSub.DeleteTopic(c.ctx(), c.Topic.ID)
+}
+
+// ListTopicSubscriptions names a topic's subscriptions, oldest first.
+func (a *API) ListTopicSubscriptions(c *Call) (any, error) {
+	subscriptions := catalog.Query(a.Catalog, func(s *catalog.State) []*catalog.Subscription { return s.SubscriptionsOf(c.Topic.ID) })
+	return map[string][]string{"subscriptions": each(catalog.OldestFirst(subscriptions), c.subscriptionName)}, nil
+}

@@ -1,0 +1,51 @@
+package pubsub
+
+import (
+	"slices"
+	"time"
+
+	"github.com/sluicemq/sluice/pubsub/cursor"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// Ack marks messages as done; in cumulative mode, the highest id and all before
+// it. When it returns nil the ack is durable. It counts for all of the ids or,
+// with a cursor.LateError or cursor.UndeliveredError, for none. Acking a message
+// again is no error.
+func (s *Service) Ack(subscriptionID string, ids []int64) error {
+	now := time.Now()
+	return s.overMessages(subscriptionID, ids, func(subscription *catalog.Subscription, state cursor.State) (cursor.State, error) {
+		if subscription.AckMode == catalog.Individual {
+			return state.Ack(ids, now.UnixMilli())
+		}
+		return state.AckThrough(slices.Max(ids), now.Add(-ackDeadline(subscription)).UnixMilli())
+	})
+}
+
+// ModifyLeases makes messages' leases last for extension from now, on the same
+// terms as Ack. An extension of 0 gives the messages back.
+func (s *Service) ModifyLeases(subscriptionID string, ids []int64, extension time.Duration) error {
+	now := time.Now()
+	return s.overMessages(subscriptionID, ids, func(subscription *catalog.Subscription, state cursor.State) (cursor.State, error) {
+		switch {
+		case subscription.AckMode != catalog.Individual:
+			return state, catalog.InvalidError("only a subscription whose ackMode is individual leases messages")
+		case extension == 0:
+			return state.GiveBack(ids)
+		default:
+			return state.Extend(ids, now.UnixMilli(), now.Add(extension).UnixMilli())
+		}
+	})
+}
+
+func (s *Service) overMessages(subscriptionID string, ids []int64, apply func(*catalog.Subscription, cursor.State) (cursor.State, error)) error {
+	if err := s.options.Limits.CheckBatch(len(ids)); err != nil || len(ids) == 0 {
+		return err
+	}
+	subscription, _, err := s.attached(subscriptionID)
+	if err != nil {
+		return err
+	}
+	_, err = s.positions.change(subscription, func(state cursor.State) (cursor.State, error) { return apply(subscription, state) })
+	return err
+}

@@ -1,0 +1,76 @@
+package cursor
+
+import (
+	"fmt"
+	"math"
+	"slices"
+)
+
+// UndeliveredError lists offsets that the subscription has not delivered.
+type UndeliveredError struct{ Offsets []int64 }
+
+func (e UndeliveredError) Error() string {
+	return fmt.Sprintf("message %d has not been delivered", e.Offsets[0])
+}
+
+// LateError lists offsets whose leases have expired.
+type LateError struct{ Offsets []int64 }
+
+func (e LateError) Error() string {
+	return fmt.Sprintf("the ack deadline of message %d has passed", e.Offsets[0])
+}
+
+// The methods here take offsets in any order, and act on all of them or none.
+// One that is acked already is passed over.
+
+// Ack marks messages as done.
+func (s State) Ack(offsets []int64, now int64) (State, error) {
+	leased, err := s.held(offsets, now)
+	if err == nil {
+		s.Leases = without(s.Leases, leased)
+	}
+	return s, err
+}
+
+// AckThrough marks a message and all before it as done.
+func (s State) AckThrough(offset, now int64) (State, error) {
+	_, err := s.held([]int64{offset}, now)
+	if err == nil {
+		s.Leases = without(s.Leases, []Span{{0, offset + 1}})
+	}
+	return s, err
+}
+
+// Extend gives live leases another deadline.
+func (s State) Extend(offsets []int64, now, deadline int64) (State, error) {
+	leased, err := s.held(offsets, now)
+	if err == nil {
+		s.Leases = overlay(without(s.Leases, leased), leased, deadline)
+	}
+	return s, err
+}
+
+// GiveBack ends leases at once. It is never too late for that.
+func (s State) GiveBack(offsets []int64) (State, error) { return s.Extend(offsets, math.MinInt64, 0) }
+
+// held returns the spans of those offsets that are still unacked.
+func (s State) held(offsets []int64, now int64) ([]Span, error) {
+	var leased, late, undelivered []int64
+	for _, offset := range slices.Compact(slices.Sorted(slices.Values(offsets))) {
+		switch lease, unacked := s.leaseOf(offset); {
+		case offset < s.Start || offset >= s.Next:
+			undelivered = append(undelivered, offset)
+		case unacked && lease.Deadline <= now:
+			late = append(late, offset)
+		case unacked:
+			leased = append(leased, offset)
+		}
+	}
+	if len(undelivered) > 0 {
+		return nil, UndeliveredError{undelivered}
+	}
+	if len(late) > 0 {
+		return nil, LateError{late}
+	}
+	return runs(leased), nil
+}

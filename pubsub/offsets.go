@@ -1,0 +1,117 @@
+package pubsub
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/sluicemq/sluice/brokers"
+	"github.com/sluicemq/sluice/pubsub/cursor"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// ErrNothingSince means that no message was published at or after a time.
+var ErrNothingSince = errors.New("no message was published at or after that time")
+
+// OutOfBoundsError means that an offset is not within the log's bounds.
+type OutOfBoundsError struct{ brokers.Bounds }
+
+func (e OutOfBoundsError) Error() string {
+	return fmt.Sprintf("the offset must be from %d to %d", e.First, e.End)
+}
+
+// Progress is how far a subscription has come.
+type Progress struct {
+	brokers.Bounds
+	// Current is the offset of the oldest unacked message, or the log's end.
+	Current int64
+	// Backlog counts unacked messages, leased or not.
+	Backlog int64
+	// Lost counts the messages that retention removed before they were acked.
+	Lost int64
+}
+
+// Progress reads a subscription's position, and moves it past what retention has removed.
+func (s *Service) Progress(ctx context.Context, subscriptionID string) (progress Progress, err error) {
+	err = s.overLog(ctx, subscriptionID, func(ctx context.Context, subscription *catalog.Subscription, log string) error {
+		bounds, err := s.broker.Bounds(ctx, log)
+		if err != nil {
+			return err
+		}
+		state, err := s.positions.change(subscription, func(state cursor.State) (cursor.State, error) { return state.Trim(bounds.First), nil })
+		bounds.End = max(bounds.End, state.Next) // A pull may have come in between.
+		progress = Progress{Bounds: bounds, Current: state.Oldest(), Backlog: state.Backlog(bounds.End), Lost: state.Lost}
+		return err
+	})
+	return progress, err
+}
+
+// Age returns how long ago the first message kept from an offset on was
+// published to a subscription's topic, or 0 if there is none.
+func (s *Service) Age(ctx context.Context, subscriptionID string, offset int64) (age time.Duration, err error) {
+	err = s.overLog(ctx, subscriptionID, func(ctx context.Context, _ *catalog.Subscription, log string) error {
+		for {
+			batch, err := s.hub.Read(ctx, log, offset)
+			if errors.Is(err, brokers.ErrTrimmed) {
+				var bounds brokers.Bounds
+				bounds, err = s.broker.Bounds(ctx, log)
+				batch.Next = bounds.First
+			}
+			if len(batch.Records) > 0 {
+				age = max(0, time.Since(batch.Records[0].Time))
+			}
+			if err != nil || len(batch.Records) > 0 || batch.Next <= offset {
+				return err
+			}
+			offset = batch.Next
+		}
+	})
+	return age, err
+}
+
+// OffsetAt returns the id of the first message published at or after a time.
+func (s *Service) OffsetAt(ctx context.Context, subscriptionID string, at time.Time) (offset int64, err error) {
+	err = s.overLog(ctx, subscriptionID, func(ctx context.Context, _ *catalog.Subscription, log string) (err error) {
+		var found bool
+		if offset, found, err = s.broker.OffsetAt(ctx, log, at); err == nil && !found {
+			return ErrNothingSince
+		}
+		return err
+	})
+	return offset, err
+}
+
+// MoveTo makes a subscription continue at an offset, and ends all its leases.
+func (s *Service) MoveTo(ctx context.Context, subscriptionID string, offset int64) error {
+	return s.overLog(ctx, subscriptionID, func(ctx context.Context, subscription *catalog.Subscription, log string) error {
+		bounds, err := s.broker.Bounds(ctx, log)
+		if err != nil {
+			return err
+		}
+		if offset < bounds.First || offset > bounds.End {
+			return OutOfBoundsError{bounds}
+		}
+		var rewound bool
+		_, err = s.positions.change(subscription, func(state cursor.State) (cursor.State, error) {
+			rewound = offset < state.Next
+			return state.Trim(bounds.First).MoveTo(offset), nil
+		})
+		if err == nil && rewound {
+			// Renewing the entry wakes pulls that wait on other nodes. If it fails,
+			// they find the messages when their wait ends.
+			_ = s.editSubscription(ctx, subscriptionID, func(tx *catalog.Tx, current *catalog.Subscription) { tx.Rewrite(current) })
+		}
+		return err
+	})
+}
+
+func (s *Service) overLog(ctx context.Context, subscriptionID string, do func(context.Context, *catalog.Subscription, string) error) error {
+	subscription, topic, err := s.attached(subscriptionID)
+	if err != nil {
+		return err
+	}
+	brief, cancel := s.withTimeout(ctx)
+	defer cancel()
+	return s.blame(ctx, do(brief, subscription, topic.Log), topic, ErrDetached)
+}

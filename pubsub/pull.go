@@ -1,0 +1,177 @@
+package pubsub
+
+import (
+	"context"
+	"time"
+
+	"github.com/sluicemq/sluice/pubsub/cursor"
+	"github.com/sluicemq/sluice/pubsub/internal/logs"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+const (
+	// MaxWait is the longest that a pull may wait.
+	MaxWait = time.Minute
+	// leaseRecheck is how often waiting pulls look for messages that were given
+	// back through another node. They look only while some are leased.
+	leaseRecheck = time.Second
+)
+
+// PullRequest asks a subscription for messages.
+type PullRequest struct {
+	SubscriptionID string
+	MaxMessages    int
+	// Wait is how long to wait for the first message, at most MaxWait.
+	Wait time.Duration
+	// Weigh returns what a message counts towards Limits.MaxPullBytes.
+	Weigh func(Delivery) int
+	// Allowed is asked whenever the catalog changes, and once more after the
+	// messages have been read. Its error ends the pull.
+	Allowed func() error
+}
+
+// Pull returns unacked messages, oldest first, and at least one if one is due.
+// Getting none is no error. Individual mode hides them from other pulls until
+// their deadline; cumulative mode does not.
+func (s *Service) Pull(ctx context.Context, request PullRequest) ([]Delivery, error) {
+	if err := s.options.Limits.CheckBatch(request.MaxMessages); err != nil {
+		return nil, err
+	}
+	p := &pull{Service: s, PullRequest: request, began: time.Now()}
+	defer func() {
+		if p.watch != nil {
+			p.watch.Close()
+		}
+	}()
+	for last := request.Wait <= 0; ; {
+		if err := p.look(); err != nil {
+			return nil, err
+		}
+		deliveries, left, err := p.attempt(ctx, last)
+		if err != nil {
+			return nil, s.blame(ctx, err, p.topic, ErrDetached)
+		}
+		if len(deliveries) > 0 {
+			return p.handOver(ctx, deliveries)
+		}
+		if last {
+			return nil, nil
+		}
+		// Only a pull that must wait needs a watch. It then tries again, since a
+		// message may have come in between.
+		if p.watch == nil {
+			p.watch = s.hub.Watch(p.topic.Log)
+		} else if last, err = p.wait(ctx, left); err != nil {
+			return nil, err
+		}
+		p.grown = p.watch.Grown()
+	}
+}
+
+// pull is one call of Pull.
+type pull struct {
+	*Service
+	PullRequest
+	began time.Time
+
+	subscription   *catalog.Subscription
+	topic          *catalog.Topic
+	catalogChanged <-chan struct{}
+
+	watch *logs.Watch
+	grown <-chan struct{}
+}
+
+// look reads the catalog, and checks that the pull may go on.
+func (p *pull) look() (err error) {
+	p.catalogChanged = p.catalog.Changed()
+	if err := p.Allowed(); err != nil {
+		return err
+	}
+	p.subscription, p.topic, err = p.attached(p.SubscriptionID)
+	return err
+}
+
+// attempt takes what is due now. The last attempt of a pull has asked both
+// backends, so an outage is never mistaken for an empty subscription.
+func (p *pull) attempt(ctx context.Context, last bool) (deliveries []Delivery, left position, err error) {
+	s := &step{
+		subscription: p.subscription,
+		apply: func(r *round, state cursor.State) (_ cursor.State, err error) {
+			if err := ctx.Err(); err != nil {
+				return state, err
+			}
+			c := collector{pull: p, round: r, probe: last || p.watch == nil}
+			state, err = c.collect(state)
+			deliveries = c.deliveries
+			return state, err
+		},
+	}
+	if !last {
+		// With nothing leased, only a move of the offset can make old messages
+		// due, and that renews the subscription's entry.
+		s.trusts = func(at *position) bool {
+			return at.confirmedFor == p.subscription && (len(at.state.Leases) == 0 || time.Since(at.confirmed) < leaseRecheck)
+		}
+	}
+	err = p.positions.do(s)
+	return deliveries, s.left, err
+}
+
+// wait returns when another attempt might find something, or must be the last.
+func (p *pull) wait(ctx context.Context, left position) (last bool, err error) {
+	end := p.began.Add(p.Wait)
+	wake := end
+	if len(left.state.Leases) > 0 {
+		due := left.confirmed.Add(leaseRecheck).UnixMilli() + 1
+		for _, lease := range left.state.Leases {
+			due = min(due, lease.Deadline)
+		}
+		// The floor keeps a lease that the log cannot serve yet from causing a spin.
+		wake = time.Now().Add(min(time.Until(end), max(time.Until(time.UnixMilli(due)), 10*time.Millisecond)))
+	}
+	timer := time.NewTimer(time.Until(wake))
+	defer timer.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return false, ctx.Err()
+		case <-p.draining:
+			return true, nil
+		case <-p.catalogChanged:
+			before := p.subscription
+			if err := p.look(); err != nil || p.subscription != before {
+				return false, err
+			}
+			continue
+		case <-p.grown:
+		case <-left.changed:
+		case <-timer.C:
+		}
+		return !time.Now().Before(end), nil
+	}
+}
+
+// handOver checks access at the last moment. Messages that will not reach the
+// caller are given back, so that others need not wait for their deadline.
+func (p *pull) handOver(ctx context.Context, deliveries []Delivery) ([]Delivery, error) {
+	err := p.Allowed()
+	if err == nil {
+		err = ctx.Err()
+	}
+	if err == nil {
+		return deliveries, nil
+	}
+	if p.subscription.AckMode == catalog.Individual {
+		_ = p.ModifyLeases(p.SubscriptionID, idsOf(deliveries), 0) // At worst they expire.
+	}
+	return nil, err
+}
+
+func idsOf(deliveries []Delivery) []int64 {
+	ids := make([]int64, len(deliveries))
+	for i := range deliveries {
+		ids[i] = deliveries[i].ID
+	}
+	return ids
+}

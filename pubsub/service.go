@@ -1,0 +1,147 @@
+// Package pubsub owns topics and subscriptions, and decides which message a
+// subscriber gets next.
+//
+// Delivery is at least once: a message comes back until it is acknowledged or
+// retention removes it. Any node can serve any call. Access, wire formats and
+// storage engines live elsewhere; names are checked by the caller.
+package pubsub
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/sluicemq/sluice/brokers"
+	"github.com/sluicemq/sluice/pubsub/internal/fold"
+	"github.com/sluicemq/sluice/pubsub/internal/logs"
+	"github.com/sluicemq/sluice/stores"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+var (
+	// ErrDetached means that a subscription's topic has been deleted. A new topic
+	// of the same name is another topic.
+	ErrDetached = errors.New("the subscription's topic has been deleted")
+	// ErrDraining is why a service that is shutting down is not Ready.
+	ErrDraining = errors.New("the server is shutting down")
+	// ErrBusy means that a call did nothing, because too many were ahead of it.
+	ErrBusy = fold.ErrBusy
+)
+
+// Options are what a Service is made of.
+type Options struct {
+	Catalog *catalog.Catalog
+	Records stores.Records
+	Broker  brokers.Broker
+	Limits  Limits
+	// Retention is that of a topic that is made without one.
+	Retention time.Duration
+	// CacheBytes bounds the messages held in memory for readers.
+	CacheBytes int
+	// Timeout bounds each piece of work on a backend.
+	Timeout time.Duration
+	Log     logrus.FieldLogger
+}
+
+// Service is safe for concurrent use.
+type Service struct {
+	options   Options
+	catalog   *catalog.Catalog
+	broker    brokers.Broker
+	hub       *logs.Hub
+	positions *positions
+
+	draining  chan struct{}
+	drainOnce sync.Once
+
+	stop   context.CancelFunc
+	upkeep sync.WaitGroup
+}
+
+// Open starts a service. It refuses a broker that does not hold the catalog's topics.
+func Open(ctx context.Context, options Options) (*Service, error) {
+	if err := bindBroker(ctx, options.Catalog, options.Broker.Identity()); err != nil {
+		return nil, err
+	}
+	s := &Service{
+		options:   options,
+		catalog:   options.Catalog,
+		broker:    options.Broker,
+		hub:       logs.NewHub(options.Broker, logs.Options{CacheBytes: options.CacheBytes, Timeout: options.Timeout, Log: options.Log}),
+		positions: newPositions(options.Records, options.Timeout),
+		draining:  make(chan struct{}),
+	}
+	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
+	s.upkeep.Go(func() { everySecond(ctx, s.sweep) })
+	s.upkeep.Go(func() { everySecond(ctx, s.leftoverRemover(ctx)) })
+	return s, nil
+}
+
+// Drain answers every waiting pull, and stops later ones from waiting.
+func (s *Service) Drain() { s.drainOnce.Do(func() { close(s.draining) }) }
+
+// Close stops the service. No other call may be running or follow.
+func (s *Service) Close() {
+	s.stop()
+	s.upkeep.Wait()
+	s.positions.steps.Wait()
+	s.hub.Close()
+}
+
+// Limits returns the limits in force, so that an entrance can refuse input early.
+func (s *Service) Limits() Limits { return s.options.Limits }
+
+// Ready tells whether this node can do its work now.
+func (s *Service) Ready(ctx context.Context) error {
+	select {
+	case <-s.draining:
+		return ErrDraining
+	default:
+	}
+	if err := s.catalog.Sync(ctx); err != nil {
+		return err
+	}
+	return s.broker.Ping(ctx)
+}
+
+// WrongBrokerError means that the store's topics keep their messages elsewhere.
+type WrongBrokerError struct{ Want, Got string }
+
+func (e WrongBrokerError) Error() string {
+	return fmt.Sprintf("the store's topics keep their messages in %s, but this node is set to use %s", e.Want, e.Got)
+}
+
+func bindBroker(ctx context.Context, c *catalog.Catalog, identity string) error {
+	return c.Update(ctx, func(tx *catalog.Tx) error {
+		installation := tx.Installation()
+		if installation.Broker == identity {
+			return nil
+		}
+		if len(tx.IDs(catalog.Topics)) > 0 {
+			return WrongBrokerError{Want: installation.Broker, Got: identity}
+		}
+		installation.Broker = identity
+		tx.Put(installation)
+		return nil
+	})
+}
+
+func (s *Service) withTimeout(ctx context.Context) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(ctx, s.options.Timeout)
+}
+
+// blame reports a missing log as gone, if that is because the topic was deleted.
+func (s *Service) blame(ctx context.Context, err error, topic *catalog.Topic, gone error) error {
+	if !errors.Is(err, brokers.ErrNoLog) {
+		return err
+	}
+	s.catalog.Refresh(ctx)
+	if catalog.Query(s.catalog, func(state *catalog.State) bool { return state.Topic(topic.ID) == nil }) {
+		return gone
+	}
+	return fmt.Errorf("%w: %s: %w", brokers.ErrUnavailable, topic.Log, err)
+}

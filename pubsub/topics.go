@@ -1,0 +1,120 @@
+package pubsub
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/sluicemq/sluice/brokers"
+	"github.com/sluicemq/sluice/stores"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// logPrefix starts every log's name. Its number is the format of the log's
+// records, which Kafka has no other place for.
+const logPrefix = "sluice-v1-"
+
+var errNoTopic error = catalog.NotFoundError{Kind: catalog.Topics}
+
+// CreateTopic makes a topic. A retention of 0 means the default.
+func (s *Service) CreateTopic(ctx context.Context, projectID, name string, retention time.Duration) (*catalog.Topic, error) {
+	retention = cmp.Or(retention, s.options.Retention)
+	id := uuid.NewString()
+	topic := catalog.Topic{
+		Resource:         catalog.Resource{Meta: catalog.Meta{ID: id}, ProjectID: projectID, Name: name},
+		Log:              logPrefix + id,
+		RetentionSeconds: int64(retention / time.Second),
+	}
+	return create(ctx, s, topic, &catalog.Leftover{Log: topic.Log},
+		func(state *catalog.State) error {
+			if state.Project(projectID) == nil {
+				return catalog.NotFoundError{Kind: catalog.Projects}
+			}
+			if state.TopicNamed(projectID, name) != nil {
+				return catalog.ExistsError{Kind: catalog.Topics}
+			}
+			return nil
+		},
+		func(ctx context.Context) error { return s.broker.Create(ctx, topic.Log, retention) })
+}
+
+// create adds an entry whose data lives outside the catalog. The data is made
+// first, so that no node can find the entry without it.
+func create[T any, E interface {
+	*T
+	catalog.Entry
+}](ctx context.Context, s *Service, template T, data *catalog.Leftover,
+	check func(*catalog.State) error, makeData func(context.Context) error,
+) (entry E, err error) {
+	if err := catalog.Query(s.catalog, check); err != nil {
+		return nil, err
+	}
+	brief, cancel := s.withTimeout(context.WithoutCancel(ctx))
+	defer cancel()
+	if err := makeData(brief); err != nil {
+		return nil, err
+	}
+	err = s.catalog.Update(ctx, func(tx *catalog.Tx) error {
+		entry = new(template)
+		tx.Put(entry)
+		return check(tx.State)
+	})
+	// After an outage the entry may exist after all, and would need its data.
+	if err != nil && !errors.Is(err, stores.ErrUnavailable) {
+		if err := s.remove(context.WithoutCancel(ctx), data); err != nil {
+			s.options.Log.WithError(err).Warn("could not remove the data of a topic or subscription that was not made")
+		}
+	}
+	return entry, err
+}
+
+// SetRetention changes how long a topic keeps its messages, old ones included.
+func (s *Service) SetRetention(ctx context.Context, topic *catalog.Topic, retention time.Duration) error {
+	brief, cancel := s.withTimeout(context.WithoutCancel(ctx))
+	defer cancel()
+	if err := s.broker.SetRetention(brief, topic.Log, retention); err != nil {
+		return s.blame(ctx, err, topic, errNoTopic)
+	}
+	return s.editTopic(ctx, topic.ID, func(tx *catalog.Tx, current *catalog.Topic) {
+		changed := *current
+		changed.RetentionSeconds = int64(retention / time.Second)
+		tx.Put(&changed)
+	})
+}
+
+// DeleteTopic removes a topic and its messages. Its subscriptions stay, detached.
+func (s *Service) DeleteTopic(ctx context.Context, id string) error {
+	return s.editTopic(ctx, id, (*catalog.Tx).RemoveTopic)
+}
+
+func (s *Service) editTopic(ctx context.Context, id string, edit func(*catalog.Tx, *catalog.Topic)) error {
+	return s.catalog.Update(ctx, func(tx *catalog.Tx) error {
+		topic := tx.Topic(id)
+		if topic == nil {
+			return errNoTopic
+		}
+		edit(tx, topic)
+		return nil
+	})
+}
+
+// Publish stores all of the messages or none, and returns the first one's id;
+// the others follow it in order. When it returns nil they are durable. It does
+// not touch the store.
+func (s *Service) Publish(ctx context.Context, topic *catalog.Topic, messages []Message) (firstID int64, err error) {
+	if err := s.options.Limits.CheckBatch(len(messages)); err != nil || len(messages) == 0 {
+		return 0, err
+	}
+	stored := make([]brokers.Message, len(messages))
+	for i, message := range messages {
+		if err := s.options.Limits.CheckMessage(i, message); err != nil {
+			return 0, err
+		}
+		stored[i] = message.stored()
+	}
+	firstID, err = s.hub.Append(topic.Log, stored)
+	return firstID, s.blame(ctx, err, topic, errNoTopic)
+}

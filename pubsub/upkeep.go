@@ -1,0 +1,75 @@
+package pubsub
+
+import (
+	"context"
+	"time"
+
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// leftoversAtOnce bounds the work between two commits.
+const leftoversAtOnce = 200
+
+func everySecond(ctx context.Context, do func()) {
+	ticker := time.NewTicker(time.Second)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			do()
+		}
+	}
+}
+
+func (s *Service) sweep() {
+	s.hub.Sweep()
+	s.positions.sweep()
+}
+
+// leftoverRemover returns a task that logs the first of a run of failures.
+func (s *Service) leftoverRemover(ctx context.Context) func() {
+	failing := false
+	return func() {
+		err := s.removeLeftovers(ctx)
+		if err != nil && !failing && ctx.Err() == nil {
+			s.options.Log.WithError(err).Warn("cannot yet remove the data of a deleted topic or subscription")
+		}
+		failing = err != nil
+	}
+}
+
+// removeLeftovers deletes the logs and positions of what has left the catalog.
+// Several nodes may do so at once, and a crash only postpones it.
+func (s *Service) removeLeftovers(ctx context.Context) error {
+	leftovers := catalog.Query(s.catalog, (*catalog.State).Leftovers)
+	var removed []*catalog.Leftover
+	var failure error
+	for _, leftover := range leftovers[:min(len(leftovers), leftoversAtOnce)] {
+		if failure = s.remove(ctx, leftover); failure != nil {
+			break
+		}
+		removed = append(removed, leftover)
+	}
+	if len(removed) == 0 {
+		return failure
+	}
+	return s.catalog.Update(ctx, func(tx *catalog.Tx) error {
+		for _, leftover := range removed {
+			if tx.Entry(catalog.Leftovers, leftover.ID) != nil {
+				tx.Delete(leftover)
+			}
+		}
+		return nil
+	})
+}
+
+func (s *Service) remove(ctx context.Context, leftover *catalog.Leftover) error {
+	ctx, cancel := s.withTimeout(ctx)
+	defer cancel()
+	if leftover.Log != "" {
+		return s.broker.Delete(ctx, leftover.Log)
+	}
+	return s.options.Records.Delete(ctx, cursorKind, leftover.Cursor)
+}

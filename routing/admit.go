@@ -1,0 +1,68 @@
+package routing
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/handlers"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// admit fills in who is calling and about what, and asks the policy.
+//
+// Behind a load balancer, a client's last change may have gone to another node.
+// So the catalog is refreshed first or, on a busy route, before a refusal stands.
+func (r router) admit(call *handlers.Call, route Route) error {
+	for _, variable := range []string{"project", "user", "topic", "subscription", "uuid", "token"} {
+		if name, present := call.Vars[variable]; present {
+			if err := catalog.CheckName(name, r.MaxNameBytes); err != nil {
+				return handlers.BadName(variable, err)
+			}
+		}
+	}
+	key := r.keyOf(call.Request)
+	if key == "" || route.busy() {
+		if err := r.decide(call, key); err == nil || key == "" {
+			return err
+		}
+	}
+	r.API.Catalog.Refresh(call.Request.Context())
+	return r.decide(call, key)
+}
+
+func (r router) decide(call *handlers.Call, key string) error {
+	call.Who = r.Keys.Identify(key)
+	call.Project, call.Topic, call.Subscription = nil, nil, nil
+	scope := call.Action.Spec().Scope
+	r.API.Catalog.Read(func(s *catalog.State) {
+		if scope >= auth.Project {
+			call.Project = s.ProjectNamed(call.Vars["project"])
+		}
+		switch {
+		case call.Project == nil:
+		case scope == auth.Topic:
+			call.Topic = s.TopicNamed(call.Project.ID, call.Vars["topic"])
+		case scope == auth.Subscription:
+			call.Subscription = s.SubscriptionNamed(call.Project.ID, call.Vars["subscription"])
+		}
+	})
+	return r.API.Policy.Decide(call.Who, call.Action, call.Resource()).Err()
+}
+
+// keyOf takes the first key that is present, even a wrong one.
+func (r router) keyOf(request *http.Request) string {
+	if r.KeyInHeader {
+		if key := request.Header.Get("X-Api-Key"); key != "" {
+			return key
+		}
+		scheme, key, _ := strings.Cut(request.Header.Get("Authorization"), " ")
+		if key = strings.TrimSpace(key); key != "" && strings.EqualFold(scheme, "Bearer") {
+			return key
+		}
+	}
+	if r.KeyInQuery {
+		return request.URL.Query().Get("key")
+	}
+	return ""
+}

@@ -1,0 +1,83 @@
+package routing
+
+import (
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/sirupsen/logrus"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/handlers"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+const (
+	requestIDHeader   = "X-Request-Id"
+	maxRequestIDBytes = 128
+)
+
+// requestID keeps the id that a proxy or a client chose, if it is harmless in a log.
+func requestID(request *http.Request) string {
+	if id := request.Header.Get(requestIDHeader); catalog.CheckName(id, maxRequestIDBytes) == nil {
+		return id
+	}
+	return uuid.NewString()
+}
+
+// record logs a request. It never logs a query, or a path that matched no route,
+// as either may hold a key.
+func (r router) record(call *handlers.Call, route Route, status int, took time.Duration, err error) {
+	level := logrus.InfoLevel
+	switch {
+	case status >= http.StatusInternalServerError:
+		level = logrus.ErrorLevel
+	case err == nil && (route.busy() || route.Action == auth.ShowStatus && !strings.HasPrefix(route.Path, "/v1")):
+		level = logrus.DebugLevel
+	}
+	if !r.Log.IsLevelEnabled(level) {
+		return
+	}
+	fields := logrus.Fields{
+		"request_id": call.Header.Get(requestIDHeader),
+		"remote":     call.Request.RemoteAddr,
+		"method":     call.Request.Method,
+		"path":       loggedPath(route, call.Vars),
+		"status":     status,
+		"ms":         float64(took.Microseconds()) / 1000,
+	}
+	r.API.Catalog.Read(func(s *catalog.State) {
+		if user := s.User(call.Who.UserID); user != nil {
+			fields["user"] = user.Name
+		} else if call.Who.Root {
+			fields["user"] = "(service token)"
+		}
+	})
+	if err != nil {
+		fields[logrus.ErrorKey] = err.Error()
+	}
+	r.Log.WithFields(fields).Log(level, "request")
+}
+
+// loggedPath fills in a route's path, but not where a key belongs, or may have
+// been put by mistake.
+func loggedPath(route Route, vars map[string]string) string {
+	if route.Path == "" {
+		return "(no route)"
+	}
+	const longest = 60 // Shorter than a key.
+	path := route.Path
+	for variable, value := range vars {
+		if variable == "token" || variable == "uuid" && uuid.Validate(value) != nil {
+			continue
+		}
+		if len(value) > longest {
+			value = value[:longest/4] + "..."
+		}
+		if catalog.CheckName(strings.NewReplacer(":", "", ".", "").Replace(value), longest) == nil {
+			path = strings.Replace(path, "{"+variable+"}", value, 1)
+		}
+	}
+	return path
+}

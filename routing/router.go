@@ -1,0 +1,69 @@
+package routing
+
+import (
+	"fmt"
+	"net/http"
+	"runtime/debug"
+	"time"
+
+	"github.com/gorilla/mux"
+	"github.com/sirupsen/logrus"
+
+	"github.com/sluicemq/sluice/auth/apikey"
+	"github.com/sluicemq/sluice/handlers"
+)
+
+// Options are what a router is made of.
+type Options struct {
+	API  *handlers.API
+	Keys *apikey.Checker
+	// KeyInQuery and KeyInHeader say where a key is looked for.
+	KeyInQuery, KeyInHeader bool
+	MaxNameBytes            int
+	// CORSOrigins may call the API from a browser. "*" means any.
+	CORSOrigins []string
+	Log         *logrus.Logger
+}
+
+type router struct{ Options }
+
+// New returns the handler of the whole HTTP API.
+func New(options Options) http.Handler {
+	r := router{options}
+	// Cleaning a path would redirect, with the key in the new address.
+	routes := mux.NewRouter().SkipClean(true)
+	for _, route := range Routes() {
+		routes.Methods(route.Method).Path(route.Path).HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+			r.serve(w, request, route, func(call *handlers.Call) (any, error) {
+				if err := r.admit(call, route); err != nil {
+					return nil, err
+				}
+				return route.Handler(r.API, call)
+			})
+		})
+	}
+	unknown := http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		r.serve(w, request, Route{}, func(*handlers.Call) (any, error) { return nil, handlers.NoRoute() })
+	})
+	routes.NotFoundHandler, routes.MethodNotAllowedHandler = unknown, unknown
+	return allowOrigins(options.CORSOrigins, routes)
+}
+
+func (r router) serve(w http.ResponseWriter, request *http.Request, route Route, handle func(*handlers.Call) (any, error)) {
+	started := time.Now()
+	w.Header().Set(requestIDHeader, requestID(request))
+	call := &handlers.Call{Request: request, Header: w.Header(), Vars: mux.Vars(request), Action: route.Action}
+	answer, err := survive(handle, call)
+	status := r.API.Write(w, answer, err)
+	r.record(call, route, status, time.Since(started), err)
+}
+
+// survive turns a panic into a 500.
+func survive(handle func(*handlers.Call) (any, error), call *handlers.Call) (answer any, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	return handle(call)
+}

@@ -1,0 +1,100 @@
+// Package routing says which request leads to which handler, and lets a request
+// through only when the policy allows its route's action.
+package routing
+
+import (
+	"net/http"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/handlers"
+)
+
+// Route is one line of the API.
+type Route struct {
+	Method  string
+	Path    string
+	Action  auth.Action
+	Handler handlers.Handler
+}
+
+// Routes returns the API. The first route that matches wins, so the busiest come
+// first, and "name:verb" comes before the plain name that would swallow it.
+func Routes() []Route {
+	type api = *handlers.API
+	const (
+		get, post, put, remove = http.MethodGet, http.MethodPost, http.MethodPut, http.MethodDelete
+
+		user         = "/v1/users/{user}"
+		project      = "/v1/projects/{project}"
+		member       = project + "/members/{user}"
+		topic        = project + "/topics/{topic}"
+		subscription = project + "/subscriptions/{subscription}"
+	)
+	return []Route{
+		{post, topic + ":publish", auth.Publish, api.Publish},
+		{post, subscription + ":pull", auth.Pull, api.Pull},
+		{post, subscription + ":acknowledge", auth.Acknowledge, api.Acknowledge},
+		{post, subscription + ":modifyAckDeadline", auth.ModifyAckDeadline, api.ModifyAckDeadline},
+
+		{get, "/healthz", auth.ShowStatus, api.Alive},
+		{get, "/readyz", auth.ShowStatus, api.Ready},
+		{get, "/v1/status", auth.ShowStatus, api.ShowStatus},
+		{get, "/v1/version", auth.ShowVersion, api.ShowVersion},
+
+		{get, "/v1/roles", auth.ListRoles, api.ListRoles},
+		{put, "/v1/roles/{action}", auth.UpdateRoles, api.UpdateRoles},
+
+		{get, "/v1/users", auth.ListUsers, api.ListUsers},
+		{get, "/v1/users/profile", auth.ShowProfile, api.ShowProfile},
+		{get, "/v1/users:byToken/{token}", auth.FindUserByKey, api.FindUserByKey},
+		{get, "/v1/users:byUUID/{uuid}", auth.FindUserByID, api.FindUserByID},
+		{post, user + ":refreshToken", auth.RefreshUserKey, api.RefreshUserKey},
+		{get, user, auth.ShowUser, api.ShowUser},
+		{post, user, auth.CreateUser, api.CreateUser},
+		{put, user, auth.UpdateUser, api.UpdateUser},
+		{remove, user, auth.DeleteUser, api.DeleteUser},
+
+		{get, "/v1/projects", auth.ListProjects, api.ListProjects},
+		{get, project, auth.ShowProject, api.ShowProject},
+		{post, project, auth.CreateProject, api.CreateProject},
+		{put, project, auth.UpdateProject, api.UpdateProject},
+		{remove, project, auth.DeleteProject, api.DeleteProject},
+
+		{get, project + "/members", auth.ListMembers, api.ListMembers},
+		{post, member + ":add", auth.AddMember, api.AddMember},
+		{post, member + ":remove", auth.RemoveMember, api.RemoveMember},
+		{get, member, auth.ShowMember, api.ShowMember},
+		{post, member, auth.CreateMember, api.CreateMember},
+		{put, member, auth.UpdateMember, api.UpdateMember},
+
+		{get, project + "/topics", auth.ListTopics, api.ListTopics},
+		{get, topic + "/subscriptions", auth.ListTopicSubscriptions, api.ListTopicSubscriptions},
+		{get, topic + ":acl", auth.ShowTopicACL, api.ShowACL},
+		{post, topic + ":modifyAcl", auth.ModifyTopicACL, api.ModifyACL},
+		{post, topic + ":modifyRetention", auth.ModifyRetention, api.ModifyRetention},
+		{get, topic, auth.ShowTopic, api.ShowTopic},
+		{put, topic, auth.CreateTopic, api.CreateTopic},
+		{remove, topic, auth.DeleteTopic, api.DeleteTopic},
+
+		{get, project + "/subscriptions", auth.ListSubscriptions, api.ListSubscriptions},
+		{get, subscription + ":offsets", auth.ShowOffsets, api.ShowOffsets},
+		{post, subscription + ":modifyOffset", auth.ModifyOffset, api.ModifyOffset},
+		{get, subscription + ":timeToOffset", auth.TimeToOffset, api.TimeToOffset},
+		{get, subscription + ":acl", auth.ShowSubscriptionACL, api.ShowACL},
+		{post, subscription + ":modifyAcl", auth.ModifySubscriptionACL, api.ModifyACL},
+		{get, subscription, auth.ShowSubscription, api.ShowSubscription},
+		{put, subscription, auth.CreateSubscription, api.CreateSubscription},
+		{remove, subscription, auth.DeleteSubscription, api.DeleteSubscription},
+	}
+}
+
+// busy tells whether the route carries messages, and so must not cost a store
+// operation or a line in the log.
+func (r Route) busy() bool {
+	switch r.Action {
+	case auth.Publish, auth.Pull, auth.Acknowledge, auth.ModifyAckDeadline:
+		return true
+	default:
+		return false
+	}
+}

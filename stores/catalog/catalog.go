@@ -1,0 +1,222 @@
+// Package catalog keeps a node's copy of the users, projects, roles, topics and
+// subscriptions in memory, in step with the store.
+//
+// Reading never touches the store. Changes are serializable across all nodes:
+// each is worked out against one revision, and committed only if that is still
+// the latest. A change shows on its own node before Update returns, and on the
+// others within a poll.
+package catalog
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/sluicemq/sluice/stores"
+)
+
+const (
+	pollInterval = 200 * time.Millisecond
+	// refreshPatience is how long Refresh holds up a request.
+	refreshPatience = 500 * time.Millisecond
+)
+
+// Options tune a Catalog.
+type Options struct {
+	// MaxAge is how long the copy is trusted without reaching the store.
+	MaxAge time.Duration
+	// Timeout bounds one step of an Update.
+	Timeout time.Duration
+	Log     logrus.FieldLogger
+}
+
+// Catalog is safe for concurrent use.
+type Catalog struct {
+	store   stores.Catalog
+	options Options
+
+	// turn is held to talk to the store. Only its holder changes the state, and
+	// so may read it without mu.
+	turn chan struct{}
+	// confirmed is when the state was last known to be the store's latest.
+	confirmed atomic.Pointer[time.Time]
+	failing   atomic.Bool
+
+	mu      sync.RWMutex
+	state   *State
+	changed chan struct{}
+}
+
+// Open loads the catalog. Follow keeps it current.
+func Open(ctx context.Context, store stores.Catalog, options Options) (*Catalog, error) {
+	c := &Catalog{store: store, options: options, turn: make(chan struct{}, 1), changed: make(chan struct{})}
+	if err := c.load(ctx); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+// Read lends the current state to read, which must be brief and must not call
+// the Catalog. Entries may be kept afterwards; the State may not.
+func (c *Catalog) Read(read func(*State)) {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	read(c.state)
+}
+
+// Query is Read with a result.
+func Query[T any](c *Catalog, query func(*State) T) (result T) {
+	c.Read(func(s *State) { result = query(s) })
+	return result
+}
+
+// Changed returns a channel that is closed at the next change, and at every poll
+// while the catalog is not Fresh. Call it before the Read whose result it guards.
+func (c *Catalog) Changed() <-chan struct{} {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	return c.changed
+}
+
+// Fresh tells whether the store has been reached within Options.MaxAge.
+func (c *Catalog) Fresh() bool { return time.Since(*c.confirmed.Load()) <= c.options.MaxAge }
+
+// Sync brings in every change committed before the call. Callers that arrive
+// together share one read of the store.
+func (c *Catalog) Sync(ctx context.Context) error {
+	asked := time.Now()
+	return c.withTurn(ctx, func() error {
+		if c.confirmed.Load().After(asked) {
+			return nil
+		}
+		return c.catchUp(ctx)
+	})
+}
+
+// Refresh is a Sync for callers that can do without: it waits only briefly, and
+// not at all while the store is down.
+func (c *Catalog) Refresh(ctx context.Context) {
+	if c.failing.Load() {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, refreshPatience)
+	defer cancel()
+	_ = c.Sync(ctx) // Follow reports an outage.
+}
+
+// Follow polls the store's change feed until ctx ends.
+func (c *Catalog) Follow(ctx context.Context) {
+	var watching sync.WaitGroup
+	defer watching.Wait()
+	// Apart from the poll, which hangs for as long as the store does.
+	watching.Go(func() {
+		everyPoll(ctx, func() {
+			if !c.Fresh() {
+				c.publish(func() {})
+			}
+		})
+	})
+	everyPoll(ctx, func() {
+		err := c.Sync(ctx)
+		if ctx.Err() != nil || c.failing.Swap(err != nil) == (err != nil) {
+			return
+		}
+		if err != nil {
+			c.options.Log.WithError(err).Errorf("cannot follow the store; requests will be refused after max_policy_age (%s)", c.options.MaxAge)
+		} else {
+			c.options.Log.Info("following the store again")
+		}
+	})
+}
+
+func everyPoll(ctx context.Context, do func()) {
+	ticker := time.NewTicker(pollInterval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			do()
+		}
+	}
+}
+
+func (c *Catalog) withTurn(ctx context.Context, do func() error) error {
+	select {
+	case c.turn <- struct{}{}:
+		defer func() { <-c.turn }()
+		return do()
+	case <-ctx.Done():
+		return fmt.Errorf("%w: %w", stores.ErrUnavailable, ctx.Err())
+	}
+}
+
+func (c *Catalog) catchUp(ctx context.Context) error {
+	for {
+		asked := time.Now()
+		changes, err := c.store.Changes(ctx, c.state.revision)
+		if errors.Is(err, stores.ErrFeedGap) {
+			return c.load(ctx)
+		}
+		if err != nil {
+			return err
+		}
+		for _, change := range changes {
+			if err := c.apply(change); err != nil {
+				return err
+			}
+		}
+		if len(changes) < stores.MaxChanges {
+			c.confirmed.Store(&asked)
+			return nil
+		}
+	}
+}
+
+func (c *Catalog) apply(change stores.Change) error {
+	entries := make([]Entry, len(change.Documents))
+	for i, document := range change.Documents {
+		var err error
+		if entries[i], err = c.decode(document); err != nil {
+			return err
+		}
+	}
+	c.publish(func() {
+		for i, document := range change.Documents {
+			c.state.replace(document.Kind, document.Key, entries[i])
+		}
+		c.state.revision = change.Revision
+	})
+	return nil
+}
+
+// decode returns no entry for a deletion, or for a document that is passed over.
+func (c *Catalog) decode(document stores.Document) (Entry, error) {
+	if document.Value == nil {
+		return nil, nil
+	}
+	entry, err := Decode(document)
+	if errors.Is(err, stores.ErrNewerFormat) {
+		return nil, err
+	}
+	if err != nil && !errors.Is(err, errUnknownKind) {
+		c.options.Log.WithError(err).WithFields(logrus.Fields{"collection": document.Kind, "id": document.Key}).
+			Warn("skipped a malformed document")
+	}
+	return entry, nil
+}
+
+// publish makes a change to the state and wakes whoever waits for one.
+func (c *Catalog) publish(change func()) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	change()
+	close(c.changed)
+	c.changed = make(chan struct{})
+}

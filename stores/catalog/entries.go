@@ -1,0 +1,225 @@
+package catalog
+
+import (
+	"slices"
+	"time"
+
+	"github.com/sluicemq/sluice/stores"
+)
+
+// The kinds of entry. In MongoDB each is a collection.
+const (
+	Projects      stores.Kind = "projects"
+	Users         stores.Kind = "users"
+	Roles         stores.Kind = "roles"
+	Topics        stores.Kind = "topics"
+	Subscriptions stores.Kind = "subscriptions"
+	Leftovers     stores.Kind = "leftovers"
+	Installations stores.Kind = "installation"
+)
+
+// Entry is one document of the catalog. An entry that came from a State is
+// shared and never modified: to change one, put a changed copy.
+type Entry interface {
+	Kind() stores.Kind
+	meta() *Meta
+	// index adds the entry to the state's look-ups, or takes it out.
+	index(s *State, add bool)
+}
+
+// Meta is what every entry has.
+type Meta struct {
+	// ID never changes and is never reused, whatever happens to the name.
+	ID     string `json:"-"`
+	Format int    `json:"format"`
+	// Order is greater for an entry that was made later.
+	Order     int64     `json:"order"`
+	CreatedOn time.Time `json:"created_on"`
+}
+
+func (m *Meta) meta() *Meta { return m }
+
+// Project groups topics, subscriptions and the users who work with them.
+type Project struct {
+	Meta
+	Name        string    `json:"name"`
+	Description string    `json:"description,omitempty"`
+	CreatedBy   string    `json:"created_by,omitempty"`
+	ModifiedOn  time.Time `json:"modified_on"`
+}
+
+// User is a person or a program that can be given access.
+type User struct {
+	Meta
+	Name string `json:"name"`
+	Profile
+	// KeyDigest is the SHA-256 of the user's API key, in hex.
+	KeyDigest    string       `json:"key_sha256"`
+	ServiceRoles []string     `json:"service_roles,omitempty"`
+	Memberships  []Membership `json:"memberships,omitempty"`
+	CreatedBy    string       `json:"created_by,omitempty"`
+	ModifiedOn   time.Time    `json:"modified_on"`
+}
+
+// Profile describes a user, and has no bearing on access.
+type Profile struct {
+	Email        string `json:"email,omitempty"`
+	FirstName    string `json:"first_name,omitempty"`
+	LastName     string `json:"last_name,omitempty"`
+	Organization string `json:"organization,omitempty"`
+	Description  string `json:"description,omitempty"`
+}
+
+// Membership is a user's place in one project. It may have no roles.
+type Membership struct {
+	ProjectID string   `json:"project_id"`
+	Roles     []string `json:"roles,omitempty"`
+}
+
+// MemberOf tells whether the user is in a project.
+func (u *User) MemberOf(projectID string) bool { return u.membership(projectID) >= 0 }
+
+// RolesIn returns the user's roles in a project.
+func (u *User) RolesIn(projectID string) []string {
+	if i := u.membership(projectID); i >= 0 {
+		return u.Memberships[i].Roles
+	}
+	return nil
+}
+
+// WithRoles returns a copy of the user who is a member of the project with these roles.
+func (u *User) WithRoles(projectID string, roles []string) *User {
+	changed := *u
+	changed.Memberships = slices.Clone(u.Memberships)
+	if i := u.membership(projectID); i >= 0 {
+		changed.Memberships[i].Roles = roles
+	} else {
+		changed.Memberships = append(changed.Memberships, Membership{ProjectID: projectID, Roles: roles})
+	}
+	return &changed
+}
+
+// Without returns a copy of the user who is no member of the project.
+func (u *User) Without(projectID string) *User {
+	changed := *u
+	if i := u.membership(projectID); i >= 0 {
+		changed.Memberships = slices.Concat(u.Memberships[:i], u.Memberships[i+1:])
+	}
+	return &changed
+}
+
+func (u *User) membership(projectID string) int {
+	return slices.IndexFunc(u.Memberships, func(m Membership) bool { return m.ProjectID == projectID })
+}
+
+// RoleRule is one row of the role table. Its ID is the action.
+type RoleRule struct {
+	Meta
+	Action string   `json:"resource"`
+	Roles  []string `json:"roles"`
+}
+
+// Resource is what topics and subscriptions have in common.
+type Resource struct {
+	Meta
+	ProjectID string `json:"project_id"`
+	Name      string `json:"name"`
+	// ACL holds user ids.
+	ACL []string `json:"acl,omitempty"`
+}
+
+// Guarded is an entry with an ACL: a topic or a subscription.
+type Guarded interface {
+	Entry
+	Base() *Resource
+	// WithACL returns a copy that has another ACL.
+	WithACL(userIDs []string) Guarded
+}
+
+// Base implements Guarded.
+func (r *Resource) Base() *Resource { return r }
+
+// Topic is where messages are published.
+type Topic struct {
+	Resource
+	// Log names the topic's log in the broker.
+	Log string `json:"log"`
+	// RetentionSeconds is how long the log keeps a message.
+	RetentionSeconds int64 `json:"retention_seconds"`
+}
+
+// WithACL implements Guarded.
+func (t *Topic) WithACL(userIDs []string) Guarded {
+	changed := *t
+	changed.ACL = userIDs
+	return &changed
+}
+
+// AckMode says what a subscription's pulls hide and what its acks cover.
+type AckMode string
+
+const (
+	// Cumulative repeats messages until they are acked; an ack covers all before it.
+	Cumulative AckMode = "cumulative"
+	// Individual leases messages; an ack covers only the ids given.
+	Individual AckMode = "individual"
+)
+
+// Subscription is one reader's place in a topic. The place itself is a record
+// in the store, under the subscription's ID.
+type Subscription struct {
+	Resource
+	TopicID string `json:"topic_id"`
+	// TopicName is kept because a subscription outlives its topic.
+	TopicName          string  `json:"topic_name"`
+	AckMode            AckMode `json:"ack_mode"`
+	AckDeadlineSeconds int     `json:"ack_deadline_seconds"`
+}
+
+// WithACL implements Guarded.
+func (s *Subscription) WithACL(userIDs []string) Guarded {
+	changed := *s
+	changed.ACL = userIDs
+	return &changed
+}
+
+// Leftover notes what a deleted topic or subscription kept outside the catalog,
+// until some node has removed that too.
+type Leftover struct {
+	Meta
+	Log    string `json:"log,omitempty"`
+	Cursor string `json:"cursor,omitempty"`
+}
+
+const installationID = "sluice"
+
+// Installation records what is done only once.
+type Installation struct {
+	Meta
+	// SeededActions have been given their default roles, or had rules already.
+	SeededActions  []string `json:"seeded_actions,omitempty"`
+	FirstAdminMade bool     `json:"first_admin_made,omitempty"`
+	// Broker is the identity of the broker that holds the topics' logs.
+	Broker string `json:"broker,omitempty"`
+}
+
+// Kind implements Entry.
+func (*Project) Kind() stores.Kind { return Projects }
+
+// Kind implements Entry.
+func (*User) Kind() stores.Kind { return Users }
+
+// Kind implements Entry.
+func (*RoleRule) Kind() stores.Kind { return Roles }
+
+// Kind implements Entry.
+func (*Topic) Kind() stores.Kind { return Topics }
+
+// Kind implements Entry.
+func (*Subscription) Kind() stores.Kind { return Subscriptions }
+
+// Kind implements Entry.
+func (*Leftover) Kind() stores.Kind { return Leftovers }
+
+// Kind implements Entry.
+func (*Installation) Kind() stores.Kind { return Installations }

@@ -1,0 +1,25 @@
+package catalog
+
+import (
+	"fmt"
+
+	"github.com/sluicemq/sluice/stores"
+)
+
+// NotFoundError means that no entry of the kind has the name or id.
+type NotFoundError struct{ Kind stores.Kind }
+
+func (e NotFoundError) Error() string { return fmt.Sprintf("not found among the %s", e.Kind) }
+
+// ExistsError means that an entry of the kind has the name already.
+type ExistsError struct{ Kind stores.Kind }
+
+func (e ExistsError) Error() string { return fmt.Sprintf("the name is taken among the %s", e.Kind) }
+
+// InvalidError means that a change makes no sense. Its text is for whoever asked.
+type InvalidError string
+
+func (e InvalidError) Error() string { return string(e) }
+
+// Invalidf formats an InvalidError.
+func Invalidf(format string, args ...any) error { return InvalidError(fmt.Sprintf(format, args...)) }

@@ -1,0 +1,78 @@
+package catalog
+
+import "slices"
+
+// The methods here remove an entry with all that refers to it. One that returns
+// ErrMore has removed some of the references and left the entry, so the catalog
+// is consistent after every step. An edit passes that error on.
+
+// RemoveTopic deletes a topic and dooms its log. Its subscriptions stay.
+func (tx *Tx) RemoveTopic(topic *Topic) {
+	tx.Delete(topic)
+	tx.Put(&Leftover{Log: topic.Log})
+}
+
+// RemoveSubscription deletes a subscription and dooms its position.
+func (tx *Tx) RemoveSubscription(subscription *Subscription) {
+	tx.Delete(subscription)
+	tx.Put(&Leftover{Cursor: subscription.ID})
+}
+
+// RemoveProject deletes a project with its subscriptions, topics and memberships.
+func (tx *Tx) RemoveProject(project *Project) error {
+	if err := each(tx, tx.Subscriptions(project.ID), tx.RemoveSubscription); err != nil {
+		return err
+	}
+	if err := each(tx, tx.Topics(project.ID), tx.RemoveTopic); err != nil {
+		return err
+	}
+	if err := each(tx, tx.Members(project.ID), func(user *User) { tx.Put(user.Without(project.ID)) }); err != nil {
+		return err
+	}
+	tx.Delete(project)
+	return nil
+}
+
+// RemoveUser deletes a user and takes them off every ACL.
+func (tx *Tx) RemoveUser(user *User) error {
+	if err := tx.unlistOutsideProjects(&User{Meta: user.Meta}); err != nil {
+		return err
+	}
+	tx.Delete(user)
+	return nil
+}
+
+// PutUser stores a changed user, and takes them off the ACLs of projects that they have left.
+func (tx *Tx) PutUser(user *User) error {
+	if err := tx.unlistOutsideProjects(user); err != nil {
+		return err
+	}
+	user.ModifiedOn = tx.Now
+	tx.Put(user)
+	return nil
+}
+
+func (tx *Tx) unlistOutsideProjects(user *User) error {
+	outside := slices.DeleteFunc(tx.Listings(user.ID), func(guarded Guarded) bool {
+		return user.MemberOf(guarded.Base().ProjectID)
+	})
+	return each(tx, outside, func(guarded Guarded) {
+		// An earlier write of this change may have taken someone else off already.
+		if i, again := tx.written[documentID{guarded.Kind(), guarded.Base().ID}]; again {
+			if pending, err := Decode(tx.change.Documents[i]); err == nil {
+				guarded = pending.(Guarded)
+			}
+		}
+		tx.Put(guarded.WithACL(slices.DeleteFunc(slices.Clone(guarded.Base().ACL), func(id string) bool { return id == user.ID })))
+	})
+}
+
+func each[E Entry](tx *Tx, entries []E, write func(E)) error {
+	for _, entry := range entries {
+		if tx.Full() {
+			return ErrMore
+		}
+		write(entry)
+	}
+	return nil
+}

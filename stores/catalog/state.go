@@ -1,0 +1,144 @@
+package catalog
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/sluicemq/sluice/stores"
+)
+
+// State is the whole catalog at one revision. A look-up that finds nothing
+// returns nil, and a list is the caller's own, in no particular order.
+type State struct {
+	revision int64
+	entries  groups[stores.Kind, Entry]
+
+	projectsByName      map[string]*Project
+	usersByName         map[string]*User
+	usersByKey          map[string]*User
+	membersByProject    groups[string, *User]
+	topicsByProject     groups[string, *Topic]
+	subsByProject       groups[string, *Subscription]
+	subsByTopic         groups[string, *Subscription]
+	guardedByListedUser groups[string, Guarded]
+}
+
+func newState() *State {
+	return &State{
+		entries:             groups[stores.Kind, Entry]{},
+		projectsByName:      map[string]*Project{},
+		usersByName:         map[string]*User{},
+		usersByKey:          map[string]*User{},
+		membersByProject:    groups[string, *User]{},
+		topicsByProject:     groups[string, *Topic]{},
+		subsByProject:       groups[string, *Subscription]{},
+		subsByTopic:         groups[string, *Subscription]{},
+		guardedByListedUser: groups[string, Guarded]{},
+	}
+}
+
+func find[E Entry](s *State, kind stores.Kind, id string) E {
+	entry, _ := s.entries[kind][id].(E)
+	return entry
+}
+
+func all[E Entry](s *State, kind stores.Kind) []E {
+	entries := make([]E, 0, len(s.entries[kind]))
+	for _, entry := range s.entries[kind] {
+		entries = append(entries, entry.(E))
+	}
+	return entries
+}
+
+// Entry finds an entry of any kind by its id.
+func (s *State) Entry(kind stores.Kind, id string) Entry { return s.entries[kind][id] }
+
+// IDs lists the ids of a kind's entries.
+func (s *State) IDs(kind stores.Kind) []string { return slices.Collect(maps.Keys(s.entries[kind])) }
+
+// Project finds a project by id.
+func (s *State) Project(id string) *Project { return find[*Project](s, Projects, id) }
+
+// ProjectNamed finds a project by name.
+func (s *State) ProjectNamed(name string) *Project { return s.projectsByName[name] }
+
+// Projects lists every project.
+func (s *State) Projects() []*Project { return all[*Project](s, Projects) }
+
+// User finds a user by id.
+func (s *State) User(id string) *User { return find[*User](s, Users, id) }
+
+// UserNamed finds a user by name.
+func (s *State) UserNamed(name string) *User { return s.usersByName[name] }
+
+// UserWithKey finds a user by the digest of their API key.
+func (s *State) UserWithKey(digest string) *User { return s.usersByKey[digest] }
+
+// Users lists every user.
+func (s *State) Users() []*User { return all[*User](s, Users) }
+
+// Members lists a project's users.
+func (s *State) Members(projectID string) []*User { return s.membersByProject.list(projectID) }
+
+// RoleRule finds an action's row of the role table.
+func (s *State) RoleRule(action string) *RoleRule { return find[*RoleRule](s, Roles, action) }
+
+// RoleRules lists the role table.
+func (s *State) RoleRules() []*RoleRule { return all[*RoleRule](s, Roles) }
+
+// Topic finds a topic by id.
+func (s *State) Topic(id string) *Topic { return find[*Topic](s, Topics, id) }
+
+// TopicNamed finds a project's topic by name.
+func (s *State) TopicNamed(projectID, name string) *Topic { return s.topicsByProject[projectID][name] }
+
+// Topics lists a project's topics.
+func (s *State) Topics(projectID string) []*Topic { return s.topicsByProject.list(projectID) }
+
+// Subscription finds a subscription by id.
+func (s *State) Subscription(id string) *Subscription {
+	return find[*Subscription](s, Subscriptions, id)
+}
+
+// SubscriptionNamed finds a project's subscription by name.
+func (s *State) SubscriptionNamed(projectID, name string) *Subscription {
+	return s.subsByProject[projectID][name]
+}
+
+// Subscriptions lists a project's subscriptions.
+func (s *State) Subscriptions(projectID string) []*Subscription {
+	return s.subsByProject.list(projectID)
+}
+
+// SubscriptionsOf lists a topic's subscriptions.
+func (s *State) SubscriptionsOf(topicID string) []*Subscription { return s.subsByTopic.list(topicID) }
+
+// Listed tells whether a user is on the ACL of a topic or subscription.
+func (s *State) Listed(userID, resourceID string) bool {
+	return s.guardedByListedUser[userID][resourceID] != nil
+}
+
+// Listings lists the topics and subscriptions that have a user on their ACL.
+func (s *State) Listings(userID string) []Guarded { return s.guardedByListedUser.list(userID) }
+
+// Leftovers lists what has yet to be removed.
+func (s *State) Leftovers() []*Leftover { return all[*Leftover](s, Leftovers) }
+
+// Installation returns a copy of the installation's entry, blank at the first start.
+func (s *State) Installation() *Installation {
+	installation := Installation{Meta: Meta{ID: installationID}}
+	if stored := find[*Installation](s, Installations, installationID); stored != nil {
+		installation = *stored
+	}
+	return &installation
+}
+
+// OrderOf returns an entry's Meta.Order.
+func OrderOf(entry Entry) int64 { return entry.meta().Order }
+
+// OldestFirst sorts entries in place by when they were made, and returns them.
+func OldestFirst[E Entry](entries []E) []E {
+	slices.SortFunc(entries, func(a, b E) int { return cmp.Compare(OrderOf(a), OrderOf(b)) })
+	return entries
+}

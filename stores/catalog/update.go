@@ -1,0 +1,117 @@
+package catalog
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/sluicemq/sluice/stores"
+)
+
+const (
+	// A change stops growing here, well short of what MongoDB takes in one document.
+	fullBytes     = 4 << 20
+	fullDocuments = 2000
+	// orderBits is the room in Meta.Order for the entries of one change.
+	orderBits = 16
+)
+
+// ErrMore, returned from an edit, commits what it has done and runs it again.
+var ErrMore = errors.New("the change continues")
+
+// Tx is a change in the making. Its State does not show its own writes.
+type Tx struct {
+	*State
+	// Now is the time of the change.
+	Now time.Time
+
+	change  stores.Change
+	written map[documentID]int
+	bytes   int
+}
+
+// Update runs edit on the latest state and commits what it wrote, unless it
+// fails. If another node commits first, edit runs again. It may take its time,
+// since readers go on meanwhile, but must not call the Catalog.
+//
+// A caller that gives up does not abort the change half-way.
+func (c *Catalog) Update(ctx context.Context, edit func(*Tx) error) error {
+	for {
+		step, cancel := context.WithTimeout(context.WithoutCancel(ctx), c.options.Timeout)
+		err := c.withTurn(step, func() error { return c.commit(step, edit) })
+		cancel()
+		if !errors.Is(err, ErrMore) {
+			return err
+		}
+	}
+}
+
+func (c *Catalog) commit(ctx context.Context, edit func(*Tx) error) error {
+	for {
+		if err := c.catchUp(ctx); err != nil {
+			return err
+		}
+		tx := &Tx{State: c.state, Now: time.Now().UTC().Truncate(time.Millisecond), written: map[documentID]int{}}
+		tx.change.Revision = c.state.revision + 1
+		outcome := edit(tx)
+		if outcome != nil && !errors.Is(outcome, ErrMore) || len(tx.change.Documents)+len(tx.change.Adopted) == 0 {
+			return outcome
+		}
+		err := c.store.Commit(ctx, tx.change)
+		if errors.Is(err, stores.ErrConflict) {
+			continue
+		}
+		if err == nil {
+			err = c.apply(tx.change)
+		}
+		if err != nil {
+			return err
+		}
+		return outcome
+	}
+}
+
+// Put stores an entry that the caller owns. A new one gets what it lacks of its Meta.
+func (tx *Tx) Put(entry Entry) {
+	meta := entry.meta()
+	meta.Format = format
+	if meta.ID == "" {
+		meta.ID = uuid.NewString()
+	}
+	if meta.Order == 0 {
+		meta.Order = tx.change.Revision<<orderBits + int64(len(tx.change.Documents))
+		meta.CreatedOn = tx.Now
+	}
+	tx.Rewrite(entry)
+}
+
+// Rewrite stores an entry of the State again, as it is.
+func (tx *Tx) Rewrite(entry Entry) {
+	tx.write(stores.Document{Kind: entry.Kind(), Key: entry.meta().ID, Value: Encode(entry)})
+}
+
+// Delete removes an entry and nothing else.
+func (tx *Tx) Delete(entry Entry) {
+	tx.write(stores.Document{Kind: entry.Kind(), Key: entry.meta().ID})
+}
+
+// Adopt takes a draft out of the store's inbox.
+func (tx *Tx) Adopt(draft stores.DraftID) { tx.change.Adopted = append(tx.change.Adopted, draft) }
+
+// Full tells an edit that writes many entries to stop and return ErrMore.
+func (tx *Tx) Full() bool {
+	return tx.bytes >= fullBytes || len(tx.change.Documents)+len(tx.change.Adopted) >= fullDocuments
+}
+
+func (tx *Tx) write(document stores.Document) {
+	tx.bytes += len(document.Value)
+	id := documentID{document.Kind, document.Key}
+	if i, again := tx.written[id]; again {
+		tx.change.Documents[i] = document
+		return
+	}
+	tx.written[id] = len(tx.change.Documents)
+	tx.change.Documents = append(tx.change.Documents, document)
+}
