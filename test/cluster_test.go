@@ -1,0 +1,248 @@
+package test
+
+import (
+	"net/http"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/IBM/sarama"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"github.com/twmb/franz-go/pkg/kfake"
+	"go.mongodb.org/mongo-driver/v2/bson"
+
+	"github.com/sluicemq/sluice/test/rig"
+	"github.com/sluicemq/sluice/test/site"
+)
+
+func twoNodes(t *testing.T, subscription site.Object) (a, b site.Client) {
+	s := site.Cluster(t)
+	a, b = s.Start().Client, s.Start().Client
+	a.Harbour(subscription)
+	return a, b
+}
+
+func TestPullOnOneNodeIsAckedOnTheOther(t *testing.T) {
+	for _, mode := range []string{"cumulative", "individual"} {
+		t.Run(mode, func(t *testing.T) {
+			a, b := twoNodes(t, site.Object{"ackMode": mode, "ackDeadlineSeconds": 600})
+			for _, text := range []string{"one", "two", "three"} {
+				b.Publish(text)
+				batch := a.Pull(10)
+				require.Equal(t, []string{text}, batch.Texts())
+				b.Ack(batch...).Is(200)
+				require.Empty(t, a.Pull(10))
+				a, b = b, a
+			}
+			require.Empty(t, a.Pull(10))
+			b.Must("POST "+site.Subscription+":modifyOffset", `{"offset":2}`)
+			assert.Equal(t, []string{"three"}, a.Pull(10).Texts())
+		})
+	}
+}
+
+func TestWaitingPullHearsOfTheOtherNode(t *testing.T) {
+	a, b := twoNodes(t, individual(600))
+	waiting := a.StartPull()
+	b.Publish("news")
+	pulled := soon(t, waiting)
+	require.Equal(t, []string{"news"}, pulled.Texts())
+
+	waiting = a.StartPull()
+	b.Lease(0, pulled.Batch...).Is(200)
+	require.Equal(t, []string{"news"}, soon(t, waiting).Texts())
+
+	a.Ack(pulled.Batch...).Is(200)
+	waiting = a.StartPull()
+	b.Must("POST "+site.Subscription+":modifyOffset", `{"offset":0}`)
+	require.Equal(t, []string{"news"}, soon(t, waiting).Texts())
+}
+
+func TestEightWorkersOnTwoNodesGetEachMessageOnce(t *testing.T) {
+	const total, workers = 50_000, 8
+	a, b := twoNodes(t, individual(600))
+	nodes := []site.Client{a, b}
+	for first := 0; first < total; first += 1000 {
+		texts := make([]string, 1000)
+		for i := range texts {
+			texts[i] = strconv.Itoa(first + i)
+		}
+		nodes[first/1000%2].Publish(texts...)
+	}
+
+	times := make([]atomic.Int32, total)
+	var group sync.WaitGroup
+	for worker := range workers {
+		group.Go(func() {
+			for range total {
+				batch, answer := nodes[worker%2].TryPull(site.Subscription, 50+10*worker, 0)
+				if !assert.Equal(t, 200, answer.Status, "%s", answer.Body) || len(batch) == 0 {
+					return
+				}
+				for _, received := range batch {
+					n, _ := strconv.Atoi(received.Text())
+					times[n].Add(1)
+					assert.Equal(t, received.Message.MessageID, received.Text())
+				}
+				assert.Equal(t, 200, nodes[worker/2%2].Ack(batch...).Status)
+			}
+		})
+	}
+	group.Wait()
+	for n := range times {
+		require.EqualValues(t, 1, times[n].Load(), "message %d", n)
+	}
+	b.Must("GET "+site.Subscription, nil).Is(200, `"backlog":0`)
+}
+
+func TestRemovalHoldsOnTheOtherNodeWithinASecond(t *testing.T) {
+	a, b := twoNodes(t, nil)
+	colin := b.As(a.Member("colin", "consumer", "publisher").Key)
+	a.Allow(site.Topic, "colin")
+	a.Allow(site.Subscription, "colin")
+	colin.Must("POST "+site.Topic+":publish", `{"messages":[]}`) // A grant holds at once.
+	waiting := colin.StartPull()
+
+	a.Must("POST "+site.Topic+":modifyAcl", `{"remove":["colin"]}`)
+	removed := time.Now()
+	a.Must("POST "+site.Subscription+":modifyAcl", `{"remove":["colin"]}`)
+	soon(t, waiting).Is(403)
+	assert.Less(t, time.Since(removed), time.Second)
+	colin.Try("POST "+site.Topic+":publish", `{"messages":[]}`).Is(403)
+}
+
+func TestRacingCreationsHaveOneWinner(t *testing.T) {
+	a, b := twoNodes(t, nil)
+	for line, body := range map[string]string{
+		"POST /v1/users/ana": `{}`, "POST /v1/projects/new": `{}`, "PUT " + site.Project + "/topics/new": ``,
+		"PUT " + site.Project + "/subscriptions/new": `{"topic":"projects/harbour/topics/arrivals"}`,
+	} {
+		statuses := make([]int, 6)
+		var group sync.WaitGroup
+		for i := range statuses {
+			group.Go(func() { statuses[i] = []site.Client{a, b}[i%2].Try(line, body).Status })
+		}
+		group.Wait()
+		assert.ElementsMatch(t, []int{200, 409, 409, 409, 409, 409}, statuses, line)
+	}
+}
+
+func TestMongoOperationsPerRequest(t *testing.T) {
+	const rounds = 100
+	s := site.Cluster(t)
+	root := s.Start()
+	root.Harbour(individual(600))
+	user := root.Member("both", "publisher", "consumer")
+	root.Allow(site.Topic, "both")
+	root.Allow(site.Subscription, "both")
+	user.Pull(1)
+	require.NoError(t, s.DB.RunCommand(t.Context(), bson.D{{Key: "profile", Value: 2}}).Err())
+
+	// count returns the operations that a round of requests adds. A node polls the
+	// head five times a second and looks for hand edits every two, whatever its load.
+	count := func(request func(round int)) int64 {
+		began := time.Now()
+		for round := range rounds {
+			request(round)
+		}
+		during := bson.M{"$gte": began, "$lte": time.Now()}
+		operations := func(names bson.M) int64 {
+			n, err := s.DB.Collection("system.profile").CountDocuments(t.Context(), bson.M{"ts": during, "ns": names, "appName": "sluice"})
+			require.NoError(t, err)
+			return n
+		}
+		polled := bson.A{s.DB.Name() + ".sluice_head", s.DB.Name() + ".users", s.DB.Name() + ".roles"}
+		assert.LessOrEqual(t, float64(operations(bson.M{"$in": polled})), 12+12*time.Since(began).Seconds())
+		return operations(bson.M{"$nin": polled})
+	}
+	assert.Zero(t, count(func(int) { user.Publish("m") }))
+	assert.InDelta(t, rounds, count(func(int) { require.Len(t, user.Pull(1), 1) }), 1)
+	assert.InDelta(t, rounds, count(func(round int) { user.Ack(ackID(round)).Is(200) }), 1)
+	assert.InDelta(t, rounds, count(func(int) { user.TryPull(site.Subscription, 1, 0.01) }), 1)
+}
+
+func TestKafkaToolsReadAndWriteTopics(t *testing.T) {
+	s := site.Cluster(t)
+	root := s.Start()
+	root.Harbour(nil)
+	var topic struct{ Log string }
+	require.NoError(t, s.DB.Collection("topics").FindOne(t.Context(), bson.M{"name": "arrivals"}).Decode(&topic))
+	config := sarama.NewConfig()
+	config.Producer.Return.Successes = true
+	client, err := sarama.NewClient([]string{rig.Kafka(t)}, config)
+	require.NoError(t, err)
+	defer func() { assert.NoError(t, client.Close()) }()
+
+	root.Must("POST "+site.Topic+":publish", `{"messages":[{"data":"AP8=","attributes":{"berth":"4"}}]}`)
+	consumer, err := sarama.NewConsumerFromClient(client)
+	require.NoError(t, err)
+	partition, err := consumer.ConsumePartition(topic.Log, 0, 0)
+	require.NoError(t, err)
+	record := <-partition.Messages()
+	require.NoError(t, partition.Close())
+	assert.Equal(t, []byte{0, 0xff}, record.Value)
+	assert.Equal(t, []*sarama.RecordHeader{{Key: []byte("berth"), Value: []byte("4")}}, record.Headers)
+
+	producer, err := sarama.NewSyncProducerFromClient(client)
+	require.NoError(t, err)
+	_, _, err = producer.SendMessage(&sarama.ProducerMessage{Topic: topic.Log, Value: sarama.StringEncoder("native")})
+	require.NoError(t, err)
+	require.NoError(t, producer.Close())
+	rig.Eventually(t, "the native message", func() bool { return len(root.Pull(2)) == 2 })
+	assert.Equal(t, "native", root.Pull(2)[1].Text())
+
+	root.Must("DELETE "+site.Project, nil)
+	rig.Eventually(t, "the log and the position to be removed", func() bool {
+		positions, err := s.DB.Collection("cursors").CountDocuments(t.Context(), bson.M{})
+		require.NoError(t, err)
+		metadata, err := client.LeastLoadedBroker().GetMetadata(sarama.NewMetadataRequest(config.Version, []string{topic.Log}))
+		require.NoError(t, err)
+		return positions == 0 && len(metadata.Topics[0].Partitions) == 0
+	})
+}
+
+func TestStoreOutageIsA503(t *testing.T) {
+	s := site.OnMongo(t)
+	proxy := rig.NewProxy(t, rig.Need(t, "SLUICE_TEST_MONGO"))
+	root := s.Start("--store-host", proxy.Address, "--max-policy-age=4s", "--backend-timeout=1s", "--log-level=fatal")
+	root.Harbour(nil)
+	waiting := root.StartPull()
+
+	proxy.Cut(true)
+	_, answer := root.TryPull(site.Subscription, 1, 0)
+	assert.Equal(t, "1", answer.Is(503).Header.Get("Retry-After"))
+	assert.NotContains(t, string(answer.Body), proxy.Address)
+	root.Must("POST "+site.Topic+":publish", `{"messages":[]}`)
+	soon(t, waiting).Is(503, "max_policy_age")
+	root.Try("GET /v1/projects", nil).Is(503, "max_policy_age")
+	root.Try("GET /readyz", nil).Is(503)
+	root.Must("GET /healthz", nil)
+
+	proxy.Cut(false)
+	rig.Eventually(t, "service to come back", func() bool { return root.Try("GET /readyz", nil).Status == http.StatusOK })
+	root.Publish("back")
+	assert.Equal(t, []string{"back"}, root.Pull(1).Texts())
+}
+
+func TestLogOutageIsA503(t *testing.T) {
+	kafka, err := kfake.NewCluster(kfake.NumBrokers(1))
+	require.NoError(t, err)
+	defer kafka.Close()
+	root := site.Embedded(t).Start("--kafka-hosts", kafka.ListenAddrs()[0], "--backend-timeout=1s", "--log-level=fatal")
+	root.Harbour(nil)
+	kafka.Close()
+
+	_, answer := root.TryPublish("lost")
+	answer.Is(503, "message log")
+	for _, wait := range []float64{0, 0.1} {
+		_, answer = root.TryPull(site.Subscription, 1, wait)
+		answer.Is(503)
+	}
+	root.Try("GET "+site.Subscription, nil).Is(503)
+	root.Try("PUT "+site.Project+"/topics/new", nil).Is(503)
+	root.Try("GET "+site.Project+"/topics/new", nil).Is(404)
+	root.Try("GET /readyz", nil).Is(503)
+}

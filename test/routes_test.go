@@ -1,0 +1,184 @@
+package test
+
+import (
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/sluicemq/sluice/routing"
+	"github.com/sluicemq/sluice/test/site"
+)
+
+// defaultAccess is written out from the manual, and shares nothing with the policy.
+// A role with a star must also be on the ACL. Service admins may do everything.
+var defaultAccess = map[string]string{
+	"GET /healthz":       "anyone",
+	"GET /readyz":        "anyone",
+	"GET /status":        "anyone",
+	"GET /version":       "anyone",
+	"GET /users/profile": "users",
+
+	"GET /roles":                      "",
+	"PUT /roles/{action}":             "",
+	"GET /users":                      "",
+	"GET /users:byToken/{token}":      "push_worker",
+	"GET /users:byUUID/{uuid}":        "argo_api_authn",
+	"GET /users/{user}":               "",
+	"POST /users/{user}":              "",
+	"PUT /users/{user}":               "",
+	"DELETE /users/{user}":            "",
+	"POST /users/{user}:refreshToken": "",
+	"GET /projects":                   "",
+	"POST P":                          "",
+
+	"GET P":                        "project_admin",
+	"PUT P":                        "project_admin",
+	"DELETE P":                     "project_admin",
+	"GET P/members":                "project_admin",
+	"GET P/members/{user}":         "project_admin",
+	"POST P/members/{user}":        "project_admin",
+	"PUT P/members/{user}":         "project_admin",
+	"POST P/members/{user}:add":    "project_admin",
+	"POST P/members/{user}:remove": "project_admin",
+	"GET P/topics":                 "project_admin publisher",
+	"GET T":                        "project_admin publisher",
+	"PUT T":                        "project_admin",
+	"DELETE T":                     "project_admin",
+	"GET T:acl":                    "project_admin",
+	"POST T:modifyAcl":             "project_admin",
+	"POST T:modifyRetention":       "project_admin",
+	"POST T:publish":               "project_admin publisher*",
+	"GET T/subscriptions":          "project_admin",
+	"GET P/subscriptions":          "project_admin consumer",
+	"GET S":                        "project_admin consumer push_worker",
+	"PUT S":                        "project_admin",
+	"DELETE S":                     "project_admin",
+	"GET S:acl":                    "project_admin",
+	"POST S:modifyAcl":             "project_admin",
+	"POST S:pull":                  "project_admin consumer* push_worker*",
+	"POST S:acknowledge":           "project_admin consumer* push_worker*",
+	"GET S:offsets":                "project_admin consumer*",
+	"POST S:modifyOffset":          "project_admin consumer*",
+	"GET S:timeToOffset":           "project_admin consumer*",
+	"POST S:modifyAckDeadline":     "project_admin consumer*",
+}
+
+type caller struct {
+	// role is held in the project, unless service is set.
+	role            string
+	service, listed bool
+	// member is false for a user whose roles are in another project.
+	member bool
+}
+
+func callers() []caller {
+	all := []caller{{role: "project_admin"}, {role: "service_admin", service: true}}
+	for _, listed := range []bool{false, true} {
+		for _, role := range []string{"", "project_admin", "admin", "publisher", "consumer"} {
+			all = append(all, caller{role: role, listed: listed, member: true})
+		}
+		for _, role := range []string{"service_admin", "push_worker", "admin_viewer", "argo_api_authn", "metrics_viewer", "register_admin"} {
+			all = append(all, caller{role: role, listed: listed, member: true, service: true})
+		}
+	}
+	return all
+}
+
+// want returns the refusal that a caller must get, or 0.
+func (c caller) want(route, access string, aclsOn bool) int {
+	role, allowed := c.role, strings.Fields(access)
+	if role == "admin" {
+		role = "project_admin"
+	}
+	inProject := strings.ContainsAny(route[strings.Index(route, " "):][:2], "PTS") && route != "POST P"
+	switch {
+	case access == "anyone", access == "users", role == "service_admin":
+		return 0
+	case role == "", !c.service && (!inProject || !c.member):
+		return http.StatusUnauthorized
+	case slices.Contains(allowed, role), slices.Contains(allowed, role+"*") && (c.listed || !aclsOn):
+		return 0
+	default:
+		return http.StatusForbidden
+	}
+}
+
+func (c caller) make(root site.Client, name string) site.Client {
+	body, membership := site.Object{}, site.Object{"project": "elsewhere"}
+	if c.member {
+		membership["project"] = "harbour"
+	}
+	if c.service {
+		body["service_roles"] = []string{c.role}
+	} else if c.role != "" {
+		membership["roles"] = []string{c.role}
+	}
+	body["projects"] = []site.Object{membership}
+	client := root.User(name, body)
+	if c.listed {
+		root.Allow(site.Topic, name)
+		root.Allow(site.Subscription, name)
+	}
+	return client
+}
+
+func TestEveryRouteAsEveryRole(t *testing.T) {
+	abbreviate := strings.NewReplacer(
+		"/v1/projects/{project}/topics/{topic}", "T", "/v1/projects/{project}/subscriptions/{subscription}", "S",
+		"/v1/projects/{project}", "P", "/v1", "")
+	fill := strings.NewReplacer("{project}", "harbour", "{topic}", "arrivals", "{subscription}", "pilots",
+		"{user}", "target", "{token}", "none", "{uuid}", "none", "{action}", "topics:show")
+	require.Len(t, routing.Routes(), len(defaultAccess))
+
+	for _, aclsOn := range []bool{true, false} {
+		root := site.Embedded(t).Start(fmt.Sprint("--per-resource-auth=", aclsOn))
+		root.Must("POST /v1/projects/elsewhere", site.Object{})
+		for _, route := range routing.Routes() {
+			name, line := abbreviate.Replace(route.Method+" "+route.Path), route.Method+" "+fill.Replace(route.Path)
+			access, described := defaultAccess[name]
+			require.True(t, described, "%s is missing from this test", name)
+			require.NotZero(t, route.Action.Spec().Scope, "%s has no action", name)
+
+			// A body that is not JSON changes nothing, so only routes without one need a new world.
+			destroys := route.Method == http.MethodDelete || strings.HasSuffix(name, ":remove")
+			var clients []site.Client
+			for i, c := range callers() {
+				if clients == nil {
+					clients = rebuildWorld(root.Client)
+				}
+				answer := clients[i].Try(line, "not JSON")
+				require.NoError(t, answer.Err)
+				if want := c.want(name, access, aclsOn); want != 0 {
+					assert.Equal(t, want, answer.Status, "%s as %+v: %s", name, c, answer.Body)
+				} else if destroys {
+					assert.Equal(t, http.StatusOK, answer.Status, "%s as %+v: %s", name, c, answer.Body)
+					clients = nil
+				} else {
+					assert.Contains(t, []int{200, 400, 404}, answer.Status, "%s as %+v: %s", name, c, answer.Body)
+				}
+			}
+			for _, key := range []string{"", "wrong"} {
+				status := root.As(key).Try(line, "not JSON").Status
+				assert.Equal(t, access != "anyone", status == http.StatusUnauthorized, "%s with the key %q", name, key)
+			}
+		}
+	}
+}
+
+func rebuildWorld(root site.Client) (clients []site.Client) {
+	root.Try("DELETE "+site.Project, nil)
+	root.Try("DELETE /v1/users/target", nil)
+	root.Harbour(nil)
+	root.Member("target", "consumer")
+	for i, c := range callers() {
+		name := fmt.Sprint("caller", i)
+		root.Try("DELETE /v1/users/"+name, nil)
+		clients = append(clients, c.make(root, name))
+	}
+	return clients
+}

@@ -1,0 +1,144 @@
+package test
+
+import (
+	"encoding/json"
+	"io/fs"
+	"net"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/sluicemq/sluice/test/rig"
+	"github.com/sluicemq/sluice/test/site"
+)
+
+func refusesToStart(t *testing.T, flags []string, texts ...string) {
+	t.Helper()
+	process := sluice.Launch(t, t.TempDir(), nil, flags...)
+	assert.Equal(t, 1, process.Wait())
+	assert.Regexp(t, `\Asluice: .*\n\z`, process.Stderr.String(), "one line")
+	for _, text := range texts {
+		assert.Contains(t, process.Stderr.String(), text)
+	}
+}
+
+func portOf(t *testing.T, address string) string {
+	parsed, err := url.Parse(address)
+	require.NoError(t, err)
+	return parsed.Port()
+}
+
+func TestStartUpErrorsNameTheFix(t *testing.T) {
+	s := site.Embedded(t)
+	running := sluice.Serve(s)
+	down := rig.NewProxy(t, net.JoinHostPort("127.0.0.1", portOf(t, running.URL)))
+	down.Cut(true)
+	fresh := func(flags ...string) []string {
+		return site.Embedded(t).Flags(append(flags, "--backend-timeout=500ms")...)
+	}
+
+	refusesToStart(t, fresh("--port", portOf(t, running.URL)), "already in use", "set port")
+	refusesToStart(t, s.Flags(), "in use by another Sluice", "set data_dir")
+	refusesToStart(t, fresh("--store-host", down.Address), "cannot use MongoDB", "store_host")
+	refusesToStart(t, fresh("--kafka-hosts", down.Address), "cannot use Kafka", "kafka_hosts")
+	refusesToStart(t, fresh("--port=eighty"), "--port", "whole number")
+	refusesToStart(t, fresh("--bind-ip=0.0.0.0"), "allow_plaintext")
+	refusesToStart(t, fresh("--certificate=none.pem", "--certificate-key=none.pem"), "certificate_key", "none.pem")
+	refusesToStart(t, fresh("--config=none.json"), "none.json")
+	refusesToStart(t, []string{"--prot=1"}, "--help")
+}
+
+func TestStoreAndLogMustBelongTogether(t *testing.T) {
+	s := site.Embedded(t)
+	root := s.Start()
+	root.Harbour(nil)
+	root.Stop()
+	require.NoError(t, os.RemoveAll(filepath.Join(s.DataDir, "log")))
+	refusesToStart(t, s.Flags(), "keep their messages in embedded log", "kafka_hosts and data_dir")
+}
+
+func TestFirstStartMakesAnAdminOnce(t *testing.T) {
+	site.Both(t, func(t *testing.T, s *site.Site) {
+		first := sluice.Serve(s, "--service-token=")
+		keyFile := filepath.Join(s.DataDir, "admin.key")
+		saved, err := os.ReadFile(keyFile)
+		require.NoError(t, err)
+		key := strings.TrimSpace(string(saved))
+		assert.Contains(t, first.Stdout.String(), key)
+		first.As(key).Must("GET /v1/users/profile", nil).Is(200, `"name":"admin"`, "service_admin")
+		for path, mode := range map[string]fs.FileMode{keyFile: 0o600, s.DataDir: 0o700} {
+			info, err := os.Stat(path)
+			require.NoError(t, err)
+			assert.Equal(t, mode, info.Mode().Perm(), path)
+		}
+		require.Zero(t, first.Signal(syscall.SIGTERM))
+
+		second := sluice.Serve(s, "--service-token=")
+		assert.NotRegexp(t, `[0-9a-f]{64}`, second.Stdout.String())
+		second.As(key).Must("GET /v1/users", nil).Is(200, `"totalSize":1`)
+	})
+}
+
+func TestShutdownAnswersWaitingPulls(t *testing.T) {
+	site.Both(t, func(t *testing.T, s *site.Site) {
+		server := sluice.Serve(s)
+		server.Harbour(nil)
+		waiting := server.StartPull()
+		assert.Zero(t, server.Signal(syscall.SIGTERM))
+		soon(t, waiting).Is(200, `"receivedMessages":[]`)
+	})
+}
+
+func TestKeysReachNeitherLogNorDisk(t *testing.T) {
+	s := site.Embedded(t)
+	server := sluice.Serve(s, "--log-format=json", "--log-level=debug")
+	server.Harbour(nil)
+	key := server.Member("penny", "publisher").Key
+	for _, path := range []string{
+		"/v1/users/profile?key=" + key, "/v1/users:byToken/" + key, "/v1/users:byToken/" + key + "/", "/v1/users:bytoken/" + key,
+		"/v1/users:byUUID/" + key, "/v1/users/" + key, "/v1/users/profile&key=" + key, "/v1/users/profile%3Fkey=" + key,
+	} {
+		assert.NotContains(t, string(server.Try("GET "+path, nil).Body), key)
+	}
+	id := server.Try("GET "+site.Project+"/topics/%1b%5b2J%0a", nil).Is(400).Header.Get("X-Request-Id")
+	assert.Equal(t, "trace-7", server.With("X-Request-Id", "trace-7").Must("GET /healthz", nil).Header.Get("X-Request-Id"))
+	require.Zero(t, server.Signal(syscall.SIGINT))
+
+	statuses := map[any]any{}
+	for line := range strings.Lines(server.Stderr.String()) {
+		var entry site.Object
+		require.NoError(t, json.Unmarshal([]byte(line), &entry), line)
+		statuses[entry["request_id"]] = entry["status"]
+	}
+	assert.EqualValues(t, 400, statuses[id])
+	written := server.Stdout.String() + server.Stderr.String()
+	require.NoError(t, fs.WalkDir(os.DirFS(s.DataDir), ".", func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && !entry.IsDir() {
+			var content []byte
+			content, err = os.ReadFile(filepath.Join(s.DataDir, path))
+			written += string(content)
+		}
+		return err
+	}))
+	for _, secret := range []string{key, site.RootKey} {
+		assert.False(t, strings.Contains(written, secret)) //nolint:testifylint // NotContains would print all of it.
+	}
+}
+
+func TestCORSIsOffUnlessConfigured(t *testing.T) {
+	const allow, origin = "Access-Control-Allow-Origin", "https://app.example"
+	assert.Empty(t, site.Embedded(t).Start().With("Origin", origin).Must("GET /v1/status", nil).Header.Get(allow))
+
+	root := site.Embedded(t).Start("--cors-origins", origin)
+	assert.Empty(t, root.With("Origin", "https://other.example").Must("GET /v1/status", nil).Header.Get(allow))
+	browser := root.As("").With("Origin", origin)
+	assert.Equal(t, origin, browser.Try("GET /v1/users", nil).Is(401).Header.Get(allow))
+	browser.Header.Set("Access-Control-Request-Method", "PUT")
+	assert.Contains(t, browser.Try("OPTIONS "+site.Topic, nil).Is(204).Header.Get("Access-Control-Allow-Headers"), "X-Api-Key")
+}
