@@ -3,9 +3,11 @@ package handlers
 import (
 	"bytes"
 	"encoding/base64"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/go-json-experiment/json/jsontext"
+	simd "github.com/segmentio/asm/base64"
 
 	"github.com/sluicemq/sluice/pubsub"
 )
@@ -20,11 +22,11 @@ const spellingNote = "spelling"
 type dataReader struct {
 	// arena is the room left in the one allocation that holds their payloads.
 	arena  []byte
-	strict *base64.Encoding
+	strict *simd.Encoding
 }
 
 func newDataReader(bodyBytes int) dataReader {
-	return dataReader{arena: make([]byte, base64.StdEncoding.DecodedLen(bodyBytes)), strict: base64.StdEncoding.Strict()}
+	return dataReader{arena: make([]byte, base64.StdEncoding.DecodedLen(bodyBytes)), strict: simd.StdEncoding.Strict()}
 }
 
 // read sets the message's payload from a JSON string, which it does not keep.
@@ -53,7 +55,7 @@ func (r *dataReader) readStandard(message *pubsub.Message, text []byte) bool {
 		return false
 	}
 	n, err := r.strict.Decode(r.arena, text)
-	if err != nil || r.strict.EncodedLen(n) != len(text) { // Decode skips line breaks.
+	if err != nil || base64.StdEncoding.EncodedLen(n) != len(text) { // Decode skips line breaks.
 		return false
 	}
 	message.Payload, r.arena = r.arena[:n:n], r.arena[n:]
@@ -78,7 +80,10 @@ func appendData(out []byte, message pubsub.Message) []byte {
 	spelling, unusual := message.Note(spellingNote)
 	switch {
 	case !unusual:
-		return append(base64.StdEncoding.AppendEncode(append(out, '"'), message.Payload), '"')
+		start, size := len(out)+1, base64.StdEncoding.EncodedLen(len(message.Payload))
+		out = slices.Grow(append(out, '"'), size)[:start+size]
+		simd.StdEncoding.Encode(out[start:], message.Payload)
+		return append(out, '"')
 	case spelling != "":
 		return appendString(out, spelling)
 	default:

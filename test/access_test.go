@@ -53,7 +53,7 @@ func TestOwnRoleIsHeldToTheACL(t *testing.T) {
 }
 
 func TestRoleEditsSurviveARestart(t *testing.T) {
-	site.Both(t, func(t *testing.T, s *site.Site) {
+	site.Both(t, func(_ *testing.T, s *site.Site) {
 		root := s.Start()
 		root.Must("PUT /v1/roles/topics:publish", `{"roles":[]}`)
 		root.Stop()

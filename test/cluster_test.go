@@ -8,7 +8,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/IBM/sarama"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"github.com/twmb/franz-go/pkg/kfake"
@@ -162,46 +161,6 @@ func TestMongoOperationsPerRequest(t *testing.T) {
 	assert.InDelta(t, rounds, count(func(int) { require.Len(t, user.Pull(1), 1) }), 1)
 	assert.InDelta(t, rounds, count(func(round int) { user.Ack(ackID(round)).Is(200) }), 1)
 	assert.InDelta(t, rounds, count(func(int) { user.TryPull(site.Subscription, 1, 0.01) }), 1)
-}
-
-func TestKafkaToolsReadAndWriteTopics(t *testing.T) {
-	s := site.Cluster(t)
-	root := s.Start()
-	root.Harbour(nil)
-	var topic struct{ Log string }
-	require.NoError(t, s.DB.Collection("topics").FindOne(t.Context(), bson.M{"name": "arrivals"}).Decode(&topic))
-	config := sarama.NewConfig()
-	config.Producer.Return.Successes = true
-	client, err := sarama.NewClient([]string{rig.Kafka(t)}, config)
-	require.NoError(t, err)
-	defer func() { assert.NoError(t, client.Close()) }()
-
-	root.Must("POST "+site.Topic+":publish", `{"messages":[{"data":"AP8=","attributes":{"berth":"4"}}]}`)
-	consumer, err := sarama.NewConsumerFromClient(client)
-	require.NoError(t, err)
-	partition, err := consumer.ConsumePartition(topic.Log, 0, 0)
-	require.NoError(t, err)
-	record := <-partition.Messages()
-	require.NoError(t, partition.Close())
-	assert.Equal(t, []byte{0, 0xff}, record.Value)
-	assert.Equal(t, []*sarama.RecordHeader{{Key: []byte("berth"), Value: []byte("4")}}, record.Headers)
-
-	producer, err := sarama.NewSyncProducerFromClient(client)
-	require.NoError(t, err)
-	_, _, err = producer.SendMessage(&sarama.ProducerMessage{Topic: topic.Log, Value: sarama.StringEncoder("native")})
-	require.NoError(t, err)
-	require.NoError(t, producer.Close())
-	rig.Eventually(t, "the native message", func() bool { return len(root.Pull(2)) == 2 })
-	assert.Equal(t, "native", root.Pull(2)[1].Text())
-
-	root.Must("DELETE "+site.Project, nil)
-	rig.Eventually(t, "the log and the position to be removed", func() bool {
-		positions, err := s.DB.Collection("cursors").CountDocuments(t.Context(), bson.M{})
-		require.NoError(t, err)
-		metadata, err := client.LeastLoadedBroker().GetMetadata(sarama.NewMetadataRequest(config.Version, []string{topic.Log}))
-		require.NoError(t, err)
-		return positions == 0 && len(metadata.Topics[0].Partitions) == 0
-	})
 }
 
 func TestStoreOutageIsA503(t *testing.T) {

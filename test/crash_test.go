@@ -55,7 +55,10 @@ func startLoad(t *testing.T, client site.Client) *load {
 
 func (l *load) repeat(step func(round int) bool) {
 	l.running.Go(func() {
-		for round := 0; round < 20_000 && !l.stopped.Load() && step(round); round++ {
+		for round := range 20_000 {
+			if l.stopped.Load() || !step(round) {
+				return
+			}
 		}
 	})
 }

@@ -95,7 +95,7 @@ func (c caller) want(route, access string, aclsOn bool) int {
 	if role == "admin" {
 		role = "project_admin"
 	}
-	inProject := strings.ContainsAny(route[strings.Index(route, " "):][:2], "PTS") && route != "POST P"
+	inProject := !strings.Contains(route, " /") && route != "POST P"
 	switch {
 	case access == "anyone", access == "users", role == "service_admin":
 		return 0

@@ -271,9 +271,10 @@ func following(f *fixture) {
 	var seen []brokers.Record
 	err := other.(brokers.Follower).Follow(ctx, f.log, 1, func(batch brokers.Batch) {
 		seen = append(seen, batch.Records...)
-		if batch.Next == 2 {
+		switch batch.Next {
+		case 2:
 			f.append(time.Now(), "two", "three")
-		} else if batch.Next == 4 {
+		case 4:
 			stop()
 		}
 	})

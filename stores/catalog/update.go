@@ -18,7 +18,7 @@ const (
 	orderBits = 16
 )
 
-// ErrMore, returned from an edit, commits what it has done and runs it again.
+// ErrMore is returned by an edit that is to be committed, and then run again.
 var ErrMore = errors.New("the change continues")
 
 // Tx is a change in the making. Its State does not show its own writes.

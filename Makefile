@@ -1,0 +1,19 @@
+FUZZTIME ?= 20s
+
+.PHONY: test lint bench fuzz
+
+# Everything, with the race detector, on real Kafka and MongoDB.
+test:
+	test/with-backends go test -race -count=1 -timeout=30m ./...
+
+lint:
+	.ci/lint
+
+bench:
+	test/with-backends go test ./test -run '^$$' -bench REST -benchtime 5000x
+
+# Each fuzz target in turn, for FUZZTIME.
+fuzz:
+	grep -rEo --include='*_test.go' '^func Fuzz\w+' . | while IFS=': ' read -r file _ target; do \
+		go test "$$(dirname "$$file")" -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) || exit 1; \
+	done

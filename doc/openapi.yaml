@@ -1,0 +1,769 @@
+openapi: 3.1.0
+info:
+  title: Sluice
+  version: 0.1.0
+  description: >-
+    Publish and subscribe under one access policy. api.md says how the routes behave.
+    x-action is an operation's action in the role table.
+servers:
+  - url: http://127.0.0.1:8080
+security:
+  - header: []
+  - bearer: []
+  - query: []
+
+paths:
+  /v1/projects/{project}/topics/{topic}:publish:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/topic"}]
+    post:
+      operationId: publish
+      summary: Publish a batch, all or none
+      tags: [Messages]
+      x-action: topics:publish
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Publish"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/MessageIds"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/subscriptions/{subscription}:pull:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/subscription"}]
+    post:
+      operationId: pull
+      summary: Pull messages
+      tags: [Messages]
+      x-action: subscriptions:pull
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Pull"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ReceivedMessages"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/subscriptions/{subscription}:acknowledge:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/subscription"}]
+    post:
+      operationId: acknowledge
+      summary: Acknowledge messages
+      tags: [Messages]
+      x-action: subscriptions:acknowledge
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Acknowledge"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/subscriptions/{subscription}:modifyAckDeadline:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/subscription"}]
+    post:
+      operationId: modifyAckDeadline
+      summary: Change leases, or the subscription's deadline
+      tags: [Messages]
+      x-action: subscriptions:modifyAckDeadline
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/AckDeadline"}}}}
+      responses:
+        "200": {$ref: "#/components/responses/Empty"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/topics:
+    parameters: [{$ref: "#/components/parameters/project"}]
+    get:
+      operationId: listTopics
+      summary: List topics, newest first
+      tags: [Topics]
+      x-action: topics:list
+      parameters:
+        - $ref: "#/components/parameters/pageSize"
+        - $ref: "#/components/parameters/pageToken"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Topics"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/topics/{topic}:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/topic"}]
+    get:
+      operationId: showTopic
+      summary: Show a topic
+      tags: [Topics]
+      x-action: topics:show
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Topic"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: createTopic
+      summary: Create a topic
+      tags: [Topics]
+      x-action: topics:create
+      requestBody: {required: false, content: {application/json: {schema: {$ref: "#/components/schemas/NewTopic"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Topic"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteTopic
+      summary: Delete a topic and its messages
+      tags: [Topics]
+      x-action: topics:delete
+      responses:
+        "200": {$ref: "#/components/responses/Empty"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/topics/{topic}:modifyRetention:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/topic"}]
+    post:
+      operationId: modifyRetention
+      summary: Change how long messages are kept
+      tags: [Topics]
+      x-action: topics:modifyRetention
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Retention"}}}}
+      responses:
+        "200": {$ref: "#/components/responses/Empty"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/topics/{topic}/subscriptions:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/topic"}]
+    get:
+      operationId: listTopicSubscriptions
+      summary: Name a topic's subscriptions, oldest first
+      tags: [Topics]
+      x-action: subscriptions:listByTopic
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/SubscriptionNames"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/subscriptions:
+    parameters: [{$ref: "#/components/parameters/project"}]
+    get:
+      operationId: listSubscriptions
+      summary: List subscriptions, newest first
+      tags: [Subscriptions]
+      x-action: subscriptions:list
+      parameters:
+        - $ref: "#/components/parameters/pageSize"
+        - $ref: "#/components/parameters/pageToken"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Subscriptions"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/subscriptions/{subscription}:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/subscription"}]
+    get:
+      operationId: showSubscription
+      summary: Show a subscription and its backlog
+      tags: [Subscriptions]
+      x-action: subscriptions:show
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Subscription"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: createSubscription
+      summary: Create a subscription at the end of a topic
+      tags: [Subscriptions]
+      x-action: subscriptions:create
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/NewSubscription"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Subscription"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteSubscription
+      summary: Delete a subscription
+      tags: [Subscriptions]
+      x-action: subscriptions:delete
+      responses:
+        "200": {$ref: "#/components/responses/Empty"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/subscriptions/{subscription}:offsets:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/subscription"}]
+    get:
+      operationId: showOffsets
+      summary: Show the position
+      tags: [Subscriptions]
+      x-action: subscriptions:offsets
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Offsets"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/subscriptions/{subscription}:modifyOffset:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/subscription"}]
+    post:
+      operationId: modifyOffset
+      summary: Rewind or skip ahead
+      tags: [Subscriptions]
+      x-action: subscriptions:modifyOffset
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Offset"}}}}
+      responses:
+        "200": {$ref: "#/components/responses/Empty"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/subscriptions/{subscription}:timeToOffset:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/subscription"}]
+    get:
+      operationId: timeToOffset
+      summary: Find the first message at or after a time
+      tags: [Subscriptions]
+      x-action: subscriptions:timeToOffset
+      parameters:
+        - $ref: "#/components/parameters/time"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Offset"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/topics/{topic}:acl:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/topic"}]
+    get:
+      operationId: showTopicAcl
+      summary: Read a topic's ACL
+      tags: [Access]
+      x-action: topics:acl
+      responses:
+        "200": {$ref: "#/components/responses/Acl"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/topics/{topic}:modifyAcl:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/topic"}]
+    post:
+      operationId: modifyTopicAcl
+      summary: Change a topic's ACL
+      tags: [Access]
+      x-action: topics:modifyAcl
+      parameters:
+        - $ref: "#/components/parameters/ifMatch"
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/AclEdit"}}}}
+      responses:
+        "200": {$ref: "#/components/responses/AclChanged"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/subscriptions/{subscription}:acl:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/subscription"}]
+    get:
+      operationId: showSubscriptionAcl
+      summary: Read a subscription's ACL
+      tags: [Access]
+      x-action: subscriptions:acl
+      responses:
+        "200": {$ref: "#/components/responses/Acl"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/subscriptions/{subscription}:modifyAcl:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/subscription"}]
+    post:
+      operationId: modifySubscriptionAcl
+      summary: Change a subscription's ACL
+      tags: [Access]
+      x-action: subscriptions:modifyAcl
+      parameters:
+        - $ref: "#/components/parameters/ifMatch"
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/AclEdit"}}}}
+      responses:
+        "200": {$ref: "#/components/responses/AclChanged"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/roles:
+    get:
+      operationId: listRoles
+      summary: Read the role table
+      tags: [Access]
+      x-action: roles:list
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/RoleTable"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/roles/{action}:
+    parameters: [{$ref: "#/components/parameters/action"}]
+    put:
+      operationId: updateRoles
+      summary: Replace the roles that have an action
+      tags: [Access]
+      x-action: roles:update
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Roles"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/RoleRule"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects:
+    get:
+      operationId: listProjects
+      summary: List projects, oldest first
+      tags: [Projects]
+      x-action: projects:list
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Projects"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}:
+    parameters: [{$ref: "#/components/parameters/project"}]
+    get:
+      operationId: showProject
+      summary: Show a project
+      tags: [Projects]
+      x-action: projects:show
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Project"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      operationId: createProject
+      summary: Create a project
+      tags: [Projects]
+      x-action: projects:create
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/ProjectEdit"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Project"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: updateProject
+      summary: Rename or describe a project
+      tags: [Projects]
+      x-action: projects:update
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/ProjectEdit"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Project"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteProject
+      summary: Delete a project with its topics and subscriptions
+      tags: [Projects]
+      x-action: projects:delete
+      responses:
+        "200": {$ref: "#/components/responses/Empty"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/members:
+    parameters: [{$ref: "#/components/parameters/project"}]
+    get:
+      operationId: listMembers
+      summary: List members, newest first
+      tags: [Members]
+      x-action: projects:listUsers
+      parameters:
+        - $ref: "#/components/parameters/pageSize"
+        - $ref: "#/components/parameters/pageToken"
+        - $ref: "#/components/parameters/details"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Users"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/members/{user}:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/user"}]
+    get:
+      operationId: showMember
+      summary: Show a member
+      tags: [Members]
+      x-action: projects:showUser
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      operationId: createMember
+      summary: Create a user from the body's email and its roles in this project
+      tags: [Members]
+      x-action: projects:createUser
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/UserEdit"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: updateMember
+      summary: Replace a member's roles with those that the body gives for this project
+      tags: [Members]
+      x-action: projects:updateUser
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/UserEdit"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/members/{user}:add:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/user"}]
+    post:
+      operationId: addMember
+      summary: Add an existing user
+      tags: [Members]
+      x-action: projects:addUser
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Roles"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/members/{user}:remove:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/user"}]
+    post:
+      operationId: removeMember
+      summary: Remove a member from the project and its ACLs
+      tags: [Members]
+      x-action: projects:removeUser
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/users:
+    get:
+      operationId: listUsers
+      summary: List users, newest first
+      tags: [Users]
+      x-action: users:list
+      parameters:
+        - $ref: "#/components/parameters/pageSize"
+        - $ref: "#/components/parameters/pageToken"
+        - $ref: "#/components/parameters/details"
+        - $ref: "#/components/parameters/inProject"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Users"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/users/profile:
+    get:
+      operationId: showProfile
+      summary: Show the caller
+      tags: [Users]
+      x-action: users:profile
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/users:byToken/{token}:
+    parameters: [{$ref: "#/components/parameters/token"}]
+    get:
+      operationId: findUserByKey
+      summary: Find a key's holder
+      tags: [Users]
+      x-action: users:byToken
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/users:byUUID/{uuid}:
+    parameters: [{$ref: "#/components/parameters/uuid"}]
+    get:
+      operationId: findUserById
+      summary: Find a user by id
+      tags: [Users]
+      x-action: users:byUUID
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/users/{user}:
+    parameters: [{$ref: "#/components/parameters/user"}]
+    get:
+      operationId: showUser
+      summary: Show a user
+      tags: [Users]
+      x-action: users:show
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      operationId: createUser
+      summary: Create a user and show their key
+      tags: [Users]
+      x-action: users:create
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/UserEdit"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: updateUser
+      summary: Change a user
+      tags: [Users]
+      x-action: users:update
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/UserEdit"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteUser
+      summary: Delete a user
+      tags: [Users]
+      x-action: users:delete
+      responses:
+        "200": {$ref: "#/components/responses/Empty"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/users/{user}:refreshToken:
+    parameters: [{$ref: "#/components/parameters/user"}]
+    post:
+      operationId: refreshKey
+      summary: Replace a user's key and show the new one
+      tags: [Users]
+      x-action: users:refreshToken
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/status:
+    get:
+      operationId: showStatus
+      summary: Say whether the node is ready; details=true also needs ams:healthDetails
+      tags: [Server]
+      x-action: ams:healthStatus
+      security: [{}, {header: []}, {bearer: []}, {query: []}]
+      parameters:
+        - $ref: "#/components/parameters/details"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/version:
+    get:
+      operationId: showVersion
+      summary: Describe the build; release needs version:release
+      tags: [Server]
+      x-action: version:list
+      security: [{}, {header: []}, {bearer: []}, {query: []}]
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Version"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /healthz:
+    get:
+      operationId: alive
+      summary: Say that the process serves
+      tags: [Server]
+      x-action: ams:healthStatus
+      security: [{}, {header: []}, {bearer: []}, {query: []}]
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /readyz:
+    get:
+      operationId: ready
+      summary: Say whether both backends answer
+      tags: [Server]
+      x-action: ams:healthStatus
+      security: [{}, {header: []}, {bearer: []}, {query: []}]
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}}
+        default: {$ref: "#/components/responses/Error"}
+
+components:
+  securitySchemes:
+    header: {type: apiKey, in: header, name: x-api-key}
+    bearer: {type: http, scheme: bearer}
+    query: {type: apiKey, in: query, name: key}
+
+  parameters:
+    project: {name: project, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
+    topic: {name: topic, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
+    subscription: {name: subscription, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
+    user: {name: user, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
+    token: {name: token, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
+    uuid: {name: uuid, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
+    action: {name: action, in: path, required: true, schema: {type: string}, example: "topics:publish"}
+    pageSize: {name: pageSize, in: query, description: Absent or 0 gives everything., schema: {type: integer}}
+    pageToken: {name: pageToken, in: query, description: The nextPageToken of the page before., schema: {type: string}}
+    details: {name: details, in: query, description: In a list of users it adds their projects., schema: {type: boolean}}
+    inProject: {name: project, in: query, description: Only this project's members., schema: {type: string}}
+    time: {name: time, in: query, required: true, schema: {type: string, format: date-time}}
+    ifMatch: {name: If-Match, in: header, description: An ETag that the ACL must still have; otherwise 412., schema: {type: string}}
+
+  headers:
+    ETag: {description: The ACL's version., schema: {type: string}}
+
+  responses:
+    Empty: {description: OK; the body is empty.}
+    Error: {description: A refusal or a failure., content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}}
+    Acl:
+      description: OK
+      headers: {ETag: {$ref: "#/components/headers/ETag"}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/Acl"}}}
+    AclChanged:
+      description: OK; the body is empty.
+      headers: {ETag: {$ref: "#/components/headers/ETag"}}
+
+  schemas:
+    Name: {type: string, pattern: "^[A-Za-z0-9_-]+$", maxLength: 255}
+    Names: {type: array, items: {type: string}}
+    Time: {type: string, format: date-time}
+    Duration: {type: string, description: A second or more. Answers give seconds., examples: [3600s, 72h]}
+    Done: {type: object}
+    Error:
+      type: object
+      required: [error]
+      properties:
+        error:
+          type: object
+          required: [code, message, status]
+          properties:
+            code: {type: integer}
+            message: {type: string}
+            status: {type: string}
+            detail: {type: string, description: "The cause, for people."}
+            ackIds: {$ref: "#/components/schemas/Names", description: The ids that made an ack fail.}
+    Page:
+      type: object
+      required: [nextPageToken, totalSize]
+      properties:
+        nextPageToken: {type: string, description: Empty on the last page.}
+        totalSize: {type: integer, description: Of all pages.}
+
+    Message:
+      type: object
+      properties:
+        data: {type: string, description: Usually base64. It comes back as it was sent.}
+        attributes: {type: object, additionalProperties: {type: string}, maxProperties: 100}
+    Publish:
+      type: object
+      required: [messages]
+      properties:
+        messages: {type: array, items: {$ref: "#/components/schemas/Message"}, maxItems: 10000}
+    MessageIds:
+      type: object
+      required: [messageIds]
+      properties:
+        messageIds: {$ref: "#/components/schemas/Names"}
+    Pull:
+      type: object
+      properties:
+        maxMessages: {type: [integer, string], default: 1, maximum: 10000}
+        returnImmediately: {type: [boolean, string], description: True unless waitSeconds is given.}
+        waitSeconds: {type: [number, string], default: 2, minimum: 0, maximum: 60}
+    ReceivedMessages:
+      type: object
+      required: [receivedMessages]
+      properties:
+        receivedMessages:
+          type: array
+          items:
+            type: object
+            required: [ackId, message]
+            properties:
+              ackId: {type: string}
+              message:
+                allOf: [{$ref: "#/components/schemas/Message"}]
+                required: [messageId, data, publishTime]
+                properties:
+                  messageId: {type: string}
+                  publishTime: {$ref: "#/components/schemas/Time"}
+    Acknowledge:
+      type: object
+      required: [ackIds]
+      properties:
+        ackIds: {type: array, items: {type: string}, minItems: 1, maxItems: 10000}
+    AckDeadline:
+      type: object
+      properties:
+        ackDeadlineSeconds: {type: integer, minimum: 0, maximum: 600, description: Required without ackIds.}
+        ackIds: {$ref: "#/components/schemas/Names", description: The leases to change; 0 seconds gives them back.}
+
+    NewTopic:
+      type: object
+      properties:
+        messageRetentionDuration: {$ref: "#/components/schemas/Duration"}
+    Retention:
+      allOf: [{$ref: "#/components/schemas/NewTopic"}]
+      required: [messageRetentionDuration]
+    Topic:
+      allOf: [{$ref: "#/components/schemas/Retention"}]
+      required: [name, created_on]
+      properties:
+        name: {type: string, examples: [/projects/demo/topics/news]}
+        created_on: {$ref: "#/components/schemas/Time"}
+    Topics:
+      allOf: [{$ref: "#/components/schemas/Page"}]
+      required: [topics]
+      properties:
+        topics: {type: array, items: {$ref: "#/components/schemas/Topic"}}
+
+    NewSubscription:
+      type: object
+      required: [topic]
+      properties:
+        topic: {type: string, description: Answers put a slash before it., examples: [projects/demo/topics/news]}
+        ackMode: {enum: [cumulative, individual], default: cumulative}
+        ackDeadlineSeconds: {type: integer, minimum: 0, maximum: 600, default: 10}
+    Subscription:
+      allOf: [{$ref: "#/components/schemas/NewSubscription"}]
+      required: [name, ackMode, ackDeadlineSeconds, pushConfig, createdOn]
+      properties:
+        name: {type: string, examples: [/projects/demo/subscriptions/inbox]}
+        pushConfig: {type: object, description: "ARGO's fields, all empty."}
+        createdOn: {$ref: "#/components/schemas/Time"}
+        backlog: {type: integer}
+        oldestUnackedAgeSeconds: {type: number}
+        lostMessages: {type: integer}
+    Subscriptions:
+      allOf: [{$ref: "#/components/schemas/Page"}]
+      required: [subscriptions]
+      properties:
+        subscriptions: {type: array, items: {$ref: "#/components/schemas/Subscription"}}
+    SubscriptionNames:
+      type: object
+      required: [subscriptions]
+      properties:
+        subscriptions: {$ref: "#/components/schemas/Names"}
+    Offset:
+      type: object
+      properties:
+        offset: {type: integer, minimum: 0, default: 0}
+    Offsets:
+      type: object
+      required: [min, max, current]
+      properties:
+        min: {type: integer, description: The oldest id that the topic keeps.}
+        max: {type: integer, description: The next id that it will give.}
+        current: {type: integer, description: The oldest unacked id.}
+
+    Acl:
+      type: object
+      required: [authorized_users]
+      properties:
+        authorized_users: {$ref: "#/components/schemas/Names"}
+    AclEdit:
+      oneOf:
+        - $ref: "#/components/schemas/Acl"
+        - type: object
+          anyOf: [{required: [add]}, {required: [remove]}]
+          properties:
+            add: {$ref: "#/components/schemas/Names"}
+            remove: {$ref: "#/components/schemas/Names"}
+    Roles:
+      type: object
+      required: [roles]
+      properties:
+        roles: {type: array, items: {$ref: "#/components/schemas/Name"}, maxItems: 100}
+    RoleRule:
+      allOf: [{$ref: "#/components/schemas/Roles"}]
+      required: [resource]
+      properties:
+        resource: {type: string, description: The action.}
+    RoleTable:
+      type: object
+      required: [roles]
+      properties:
+        roles: {type: array, items: {$ref: "#/components/schemas/RoleRule"}}
+
+    ProjectEdit:
+      type: object
+      description: An empty string changes nothing.
+      properties:
+        name: {type: string, description: Renames the project; ignored at creation.}
+        description: {type: string}
+    Project:
+      type: object
+      required: [name, created_on, modified_on]
+      properties:
+        name: {type: string}
+        description: {type: string}
+        created_on: {$ref: "#/components/schemas/Time"}
+        modified_on: {$ref: "#/components/schemas/Time"}
+        created_by: {type: string}
+    Projects:
+      type: object
+      properties:
+        projects: {type: array, items: {$ref: "#/components/schemas/Project"}, description: Absent when there are none.}
+
+    UserEdit:
+      type: object
+      description: Empty strings and absent lists change nothing. A list replaces the old one.
+      properties:
+        name: {type: string, description: Renames the user; ignored at creation.}
+        email: {type: string}
+        first_name: {type: string}
+        last_name: {type: string}
+        organization: {type: string}
+        description: {type: string}
+        service_roles: {$ref: "#/components/schemas/Names"}
+        projects:
+          type: array
+          items:
+            type: object
+            required: [project]
+            properties:
+              project: {type: string}
+              roles: {$ref: "#/components/schemas/Names"}
+              topics: {$ref: "#/components/schemas/Names", readOnly: true, description: Those whose ACL has the user.}
+              subscriptions: {$ref: "#/components/schemas/Names", readOnly: true, description: Likewise.}
+    User:
+      description: On member routes only service admins see other projects, service roles and created_by.
+      allOf: [{$ref: "#/components/schemas/UserEdit"}]
+      required: [uuid, name, email, service_roles, created_on, modified_on]
+      properties:
+        uuid: {type: string}
+        token: {type: string, description: The key. Only when it has just been made.}
+        created_on: {$ref: "#/components/schemas/Time"}
+        modified_on: {$ref: "#/components/schemas/Time"}
+        created_by: {type: string}
+    Users:
+      allOf: [{$ref: "#/components/schemas/Page"}]
+      required: [users]
+      properties:
+        users: {type: array, items: {$ref: "#/components/schemas/User"}}
+
+    Status:
+      type: object
+      required: [status]
+      properties:
+        status: {const: ok}
+        push_functionality: {const: disabled}
+    Version:
+      type: object
+      required: [build_time, golang, compiler, os, architecture]
+      properties:
+        build_time: {type: string}
+        golang: {type: string}
+        compiler: {type: string}
+        os: {type: string}
+        architecture: {type: string}
+        release: {type: string}

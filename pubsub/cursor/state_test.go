@@ -1,0 +1,223 @@
+package cursor_test
+
+import (
+	"errors"
+	"flag"
+	"maps"
+	"math"
+	"os"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/sluicemq/sluice/pubsub/cursor"
+	"github.com/sluicemq/sluice/stores"
+)
+
+// TestMain fixes the seed. -rapid.seed on the command line still overrides it.
+func TestMain(m *testing.M) {
+	if errors.Join(flag.Set("rapid.seed", "1"), flag.Set("rapid.checks", "300"), flag.Set("rapid.steps", "60")) != nil {
+		os.Exit(1)
+	}
+	m.Run()
+}
+
+// model does the same job one message at a time.
+type model struct {
+	start, next, lost int64
+	deadlines         map[int64]int64
+}
+
+// verdict says what an ack or extension of the offsets must come to.
+func (m *model) verdict(offsets []int64, now int64) error {
+	var late, undelivered []int64
+	for _, offset := range slices.Compact(slices.Sorted(slices.Values(offsets))) {
+		if offset < m.start || offset >= m.next {
+			undelivered = append(undelivered, offset)
+		} else if deadline, leased := m.deadlines[offset]; leased && deadline <= now {
+			late = append(late, offset)
+		}
+	}
+	switch {
+	case undelivered != nil:
+		return cursor.UndeliveredError{Offsets: undelivered}
+	case late != nil:
+		return cursor.LateError{Offsets: late}
+	default:
+		return nil
+	}
+}
+
+func (m *model) expired(now int64) (offsets []int64) {
+	for _, offset := range slices.Sorted(maps.Keys(m.deadlines)) {
+		if m.deadlines[offset] <= now {
+			offsets = append(offsets, offset)
+		}
+	}
+	return offsets
+}
+
+func offsetsOf(spans []cursor.Span) (offsets []int64) {
+	for _, span := range spans {
+		for offset := span.From; offset < span.To; offset++ {
+			offsets = append(offsets, offset)
+		}
+	}
+	return offsets
+}
+
+type machine struct {
+	state cursor.State
+	model model
+	now   int64
+}
+
+func (m *machine) offset() *rapid.Generator[int64] {
+	return rapid.Int64Range(max(0, m.state.Oldest()-2), m.model.next+1)
+}
+
+// settle compares an outcome with the model's, and applies effect to each leased offset.
+func (m *machine) settle(t *rapid.T, offsets []int64, now int64, effect func(int64)) func(cursor.State, error) {
+	before := m.state.Encode()
+	return func(state cursor.State, err error) {
+		require.Equal(t, before, m.state.Encode(), "the old state must not change")
+		require.Equal(t, m.model.verdict(offsets, now), err)
+		m.state = state
+		for _, offset := range offsets {
+			if _, leased := m.model.deadlines[offset]; leased && err == nil {
+				effect(offset)
+			}
+		}
+	}
+}
+
+func (m *machine) Pull(t *rapid.T) {
+	due := m.model.expired(m.now)
+	for offset := range int64(12) {
+		due = append(due, m.model.next+offset)
+	}
+	deadline := m.now + rapid.Int64Range(0, 6).Draw(t, "lease")
+	var scanned []cursor.Span
+	var found []int64
+	for _, offset := range due[:rapid.IntRange(0, len(due)).Draw(t, "count")] {
+		scanned = append(scanned, cursor.Span{From: offset, To: offset + 1})
+		m.model.next = max(m.model.next, offset+1)
+		if gap := offset%11 == 10; !gap {
+			found, m.model.deadlines[offset] = append(found, offset), deadline
+		}
+	}
+	m.state = m.state.Deliver(scanned, found, deadline)
+}
+
+func (m *machine) Ack(t *rapid.T) {
+	offsets := rapid.SliceOfN(m.offset(), 1, 4).Draw(t, "offsets")
+	m.settle(t, offsets, m.now, func(offset int64) { delete(m.model.deadlines, offset) })(m.state.Ack(offsets, m.now))
+}
+
+func (m *machine) AckThrough(t *rapid.T) {
+	last := m.offset().Draw(t, "last")
+	state, err := m.state.AckThrough(last, m.now)
+	require.Equal(t, m.model.verdict([]int64{last}, m.now), err)
+	m.state = state
+	maps.DeleteFunc(m.model.deadlines, func(offset, _ int64) bool { return err == nil && offset <= last })
+}
+
+func (m *machine) Extend(t *rapid.T) {
+	offsets, deadline := rapid.SliceOfN(m.offset(), 1, 4).Draw(t, "offsets"), m.now+rapid.Int64Range(1, 6).Draw(t, "lease")
+	m.settle(t, offsets, m.now, func(offset int64) { m.model.deadlines[offset] = deadline })(m.state.Extend(offsets, m.now, deadline))
+}
+
+func (m *machine) GiveBack(t *rapid.T) {
+	offsets := rapid.SliceOfN(m.offset(), 1, 4).Draw(t, "offsets")
+	m.settle(t, offsets, math.MinInt64, func(offset int64) { m.model.deadlines[offset] = 0 })(m.state.GiveBack(offsets))
+}
+
+func (m *machine) Tick(t *rapid.T) { m.now += rapid.Int64Range(1, 3).Draw(t, "ticks") }
+
+func (m *machine) Trim(t *rapid.T) {
+	first := m.offset().Draw(t, "first")
+	m.state = m.state.Trim(first)
+	for offset := range first {
+		if _, leased := m.model.deadlines[offset]; leased || offset >= m.model.next {
+			m.model.lost++
+			delete(m.model.deadlines, offset)
+		}
+	}
+	m.model.next = max(m.model.next, first)
+}
+
+func (m *machine) Move(t *rapid.T) {
+	offset := m.offset().Draw(t, "offset")
+	m.state = m.state.MoveTo(offset)
+	m.model = model{start: offset, next: offset, lost: m.model.lost, deadlines: map[int64]int64{}}
+}
+
+func (m *machine) Check(t *rapid.T) {
+	for _, now := range []int64{m.now, m.now + 2, m.now + 4, math.MaxInt64} {
+		require.Equal(t, m.model.expired(now), offsetsOf(m.state.Expired(now)))
+	}
+	require.Equal(t, m.model.next, m.state.Next)
+	require.Equal(t, m.model.lost, m.state.Lost)
+	require.Equal(t, append(m.model.expired(math.MaxInt64), m.model.next)[0], m.state.Oldest())
+	require.EqualValues(t, len(m.model.deadlines)+5, m.state.Backlog(m.model.next+5))
+	for i := 1; i < len(m.state.Leases); i++ {
+		a, b := m.state.Leases[i-1], m.state.Leases[i]
+		require.True(t, a.To < b.From || a.To == b.From && a.Deadline != b.Deadline, "%v and %v should be one lease", a, b)
+	}
+	stored, err := cursor.Decode(m.state.Encode())
+	require.NoError(t, err)
+	require.True(t, stored.Equal(m.state))
+}
+
+func TestStateAgreesWithTheModel(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		m := &machine{state: cursor.At(3), model: model{start: 3, next: 3, deadlines: map[int64]int64{}}, now: 1}
+		t.Repeat(rapid.StateMachineActions(m))
+	})
+}
+
+func TestStateStaysBoundedUnderTheWorstAcks(t *testing.T) {
+	state := cursor.At(0)
+	all := []cursor.Span{{From: 0, To: int64(state.Room())}}
+	state = state.Deliver(all, offsetsOf(all), 100)
+	assert.Zero(t, state.Room())
+	assert.Less(t, len(state.Encode()), 20)
+
+	everyOther := slices.DeleteFunc(offsetsOf(all), func(offset int64) bool { return offset%2 == 0 })
+	extended, err := state.Extend(everyOther, 0, 600_000)
+	require.NoError(t, err)
+	assert.Less(t, len(extended.Encode()), 600<<10)
+
+	state, err = state.Ack(everyOther, 0)
+	require.NoError(t, err)
+	assert.Zero(t, state.Room(), "new messages wait while the state is this fragmented")
+	state, err = state.AckThrough(cursor.MaxOutstanding-100, 0)
+	require.NoError(t, err)
+	assert.Positive(t, state.Room())
+}
+
+func TestNewerFormatIsRefused(t *testing.T) {
+	_, err := cursor.Decode([]byte{2, 0, 0, 0})
+	require.ErrorIs(t, err, stores.ErrNewerFormat)
+}
+
+func FuzzDecode(f *testing.F) {
+	f.Add(cursor.At(2).Deliver([]cursor.Span{{From: 2, To: 9}}, []int64{2, 3, 7}, 1e12).Encode())
+	f.Fuzz(func(t *testing.T, data []byte) {
+		state, err := cursor.Decode(data)
+		if err != nil {
+			return
+		}
+		end := state.Start
+		for _, lease := range state.Leases {
+			require.True(t, end <= lease.From && lease.From < lease.To && lease.To <= state.Next, "%+v", state)
+			end = lease.To
+		}
+		again, err := cursor.Decode(state.Encode())
+		require.NoError(t, err)
+		require.Equal(t, state, again)
+	})
+}

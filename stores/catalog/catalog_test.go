@@ -1,0 +1,113 @@
+package catalog_test
+
+import (
+	"fmt"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/sluicemq/sluice/stores"
+	"github.com/sluicemq/sluice/stores/catalog"
+	"github.com/sluicemq/sluice/stores/embedded"
+	"github.com/sluicemq/sluice/stores/pebbledb"
+	"github.com/sluicemq/sluice/test/rig"
+)
+
+func newStore(t *testing.T) stores.Store {
+	store, err := embedded.Open(pebbledb.Place{Dir: "store", FS: vfs.NewMem(), Log: rig.Log(t)})
+	require.NoError(t, err)
+	t.Cleanup(func() { assert.NoError(t, store.Close()) })
+	return store
+}
+
+func options(t *testing.T) catalog.Options {
+	return catalog.Options{MaxAge: time.Hour, Timeout: rig.Patience, Log: rig.Log(t)}
+}
+
+func open(t *testing.T, store stores.Store) *catalog.Catalog {
+	c, err := catalog.Open(t.Context(), store, options(t))
+	require.NoError(t, err)
+	return c
+}
+
+func addNumberedProject(tx *catalog.Tx) error {
+	tx.Put(&catalog.Project{Name: fmt.Sprint(len(tx.Projects()))})
+	return nil
+}
+
+func TestUpdatesOfSeveralNodesAreSerial(t *testing.T) {
+	store := newStore(t)
+	var nodes sync.WaitGroup
+	for range 3 {
+		c := open(t, store)
+		nodes.Go(func() {
+			for range 30 {
+				assert.NoError(t, c.Update(t.Context(), addNumberedProject))
+			}
+		})
+	}
+	nodes.Wait()
+	projects := catalog.OldestFirst(catalog.Query(open(t, store), (*catalog.State).Projects))
+	require.Len(t, projects, 90)
+	for i, project := range projects {
+		assert.Equal(t, fmt.Sprint(i), project.Name)
+	}
+}
+
+func TestNodeThatFellOffTheFeedLoadsAgain(t *testing.T) {
+	store := newStore(t)
+	busy, idle := open(t, store), open(t, store)
+	changed := idle.Changed()
+	for range 100 {
+		require.NoError(t, busy.Update(t.Context(), addNumberedProject))
+	}
+	_, err := store.Changes(t.Context(), 0)
+	require.ErrorIs(t, err, stores.ErrFeedGap)
+	require.NoError(t, idle.Sync(t.Context()))
+	assert.Len(t, catalog.Query(idle, (*catalog.State).Projects), 100)
+	<-changed
+}
+
+func TestUserOnThousandsOfACLsIsRemovedFromAll(t *testing.T) {
+	const topics = 4500
+	c := open(t, newStore(t))
+	require.NoError(t, c.Update(t.Context(), func(tx *catalog.Tx) error {
+		tx.Put(&catalog.User{Meta: catalog.Meta{ID: "ana"}, Name: "ana"})
+		for i := range topics {
+			tx.Put(&catalog.Topic{Resource: catalog.Resource{ProjectID: "p", Name: fmt.Sprint(i), ACL: []string{"ana", "bo"}}})
+		}
+		return nil
+	}))
+	steps := 0
+	require.NoError(t, c.Update(t.Context(), func(tx *catalog.Tx) error {
+		steps++
+		return tx.RemoveUser(tx.User("ana"))
+	}))
+	assert.Greater(t, steps, 1)
+	c.Read(func(s *catalog.State) {
+		assert.Nil(t, s.UserNamed("ana"))
+		assert.Empty(t, s.Listings("ana"))
+		assert.Len(t, s.Listings("bo"), topics)
+	})
+}
+
+func TestMalformedDocumentIsSkippedAndNewerOneRefused(t *testing.T) {
+	store := newStore(t)
+	commit := func(revision int64, value string) {
+		document := stores.Document{Kind: catalog.Projects, Key: fmt.Sprint(revision), Value: []byte(value)}
+		require.NoError(t, store.Commit(t.Context(), stores.Change{Revision: revision, Documents: []stores.Document{document}}))
+	}
+	commit(1, `{"format":1,"name":7}`)
+	commit(2, `{"format":1,"name":"good"}`)
+	c := open(t, store)
+	assert.Len(t, catalog.Query(c, (*catalog.State).Projects), 1)
+
+	commit(3, `{"format":999,"name":{"changed":"shape"}}`)
+	require.ErrorIs(t, c.Sync(t.Context()), stores.ErrNewerFormat)
+	_, err := catalog.Open(t.Context(), store, options(t))
+	require.ErrorIs(t, err, stores.ErrNewerFormat)
+}
