@@ -49,6 +49,10 @@ const (
 	Publish         Action = "topics:publish"
 	ShowTopicACL    Action = "topics:acl"
 	ModifyTopicACL  Action = "topics:modifyAcl"
+	Watch           Action = "topics:watch"
+	ShowRules       Action = "topics:rules"
+	ModifyRules     Action = "topics:modifyRules"
+	ModifyMounts    Action = "topics:modifyMqtt"
 
 	ListTopicSubscriptions Action = "subscriptions:listByTopic"
 	ListSubscriptions      Action = "subscriptions:list"
@@ -88,12 +92,14 @@ type Spec struct {
 	Scope Scope
 	// ACL is set for actions that read or move a resource's messages or position.
 	ACL bool
+	// derived is set for an action that follows from others, and so has no row.
+	derived bool
 	// defaults are the roles that get the action at first, besides ServiceAdmin.
 	defaults []string
 }
 
 // InRoleTable tells whether the role table decides who may do the action.
-func (s Spec) InRoleTable() bool { return s.Scope >= Service }
+func (s Spec) InRoleTable() bool { return s.Scope >= Service && !s.derived }
 
 // DefaultRoles returns the action's first row in the role table.
 func (s Spec) DefaultRoles() []string { return slices.Concat([]string{ServiceAdmin}, s.defaults) }
@@ -143,7 +149,11 @@ var specs = map[Action]Spec{
 	ModifyRetention: byRole(Topic, ProjectAdmin),
 	ShowTopicACL:    byRole(Topic, ProjectAdmin),
 	ModifyTopicACL:  byRole(Topic, ProjectAdmin),
+	ShowRules:       byRole(Topic, ProjectAdmin),
+	ModifyRules:     byRole(Topic, ProjectAdmin),
+	ModifyMounts:    byRole(Topic),
 	Publish:         byRoleAndACL(Topic, ProjectAdmin, Publisher),
+	Watch:           {Scope: Topic, ACL: true, derived: true},
 
 	ListTopicSubscriptions: byRole(Topic, ProjectAdmin),
 	ListSubscriptions:      byRole(Project, ProjectAdmin, Consumer),

@@ -14,11 +14,15 @@ const (
 	LacksRole
 	NoSuchResource
 	NotOnACL
+	NoSubscription
+	ForeignName
+	DeniedByRule
 
 	OpenToAll
 	ServiceToken
 	HasRole
 	OnACL
+	AllowedByRule
 )
 
 // Decision is the policy's answer.
@@ -27,6 +31,8 @@ type Decision struct {
 	Ground Ground
 	// Role is the caller's role that has the action, if one does.
 	Role string
+	// Rule is the number, from 1, of the topic rule that decided, if one did.
+	Rule int
 }
 
 // Allowed tells whether the caller may go ahead.
@@ -53,11 +59,22 @@ func (d Decision) Reason() string {
 	case NoSuchProject:
 		return "the project does not exist"
 	case LacksRole:
+		if d.Action == Watch {
+			d.Action = Pull
+		}
 		return fmt.Sprintf("none of the caller's roles has %s", d.Action)
 	case NoSuchResource:
 		return "the resource does not exist"
 	case NotOnACL:
 		return fmt.Sprintf("the role %s has %s, but the caller is not on the resource's ACL", d.Role, d.Action)
+	case NoSubscription:
+		return "the caller may pull none of the topic's subscriptions, and no topic rule allows the name"
+	case ForeignName:
+		return "the MQTT name is not one of the topic's"
+	case DeniedByRule:
+		return fmt.Sprintf("the topic's rule %d denies the name", d.Rule)
+	case AllowedByRule:
+		return fmt.Sprintf("the topic's rule %d allows the name", d.Rule)
 	case OpenToAll:
 		return fmt.Sprintf("%s needs no role", d.Action)
 	case ServiceToken:

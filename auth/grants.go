@@ -58,6 +58,11 @@ func (who Principal) CheckTakeover(s *catalog.State, user *catalog.User) error {
 			return EscalationError("the user is on an ACL that the caller is not")
 		}
 	}
+	for _, membership := range user.Memberships {
+		if !who.standing(s, membership.ProjectID).admin() && anyRuleAllows(s, user, membership.ProjectID) {
+			return EscalationError("a topic rule gives the user access, and the caller is no admin there")
+		}
+	}
 	return nil
 }
 

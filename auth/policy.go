@@ -26,6 +26,9 @@ type Resource struct {
 	ProjectID string
 	// ID is that of a topic or a subscription, as the action's scope says.
 	ID string
+	// Name is the MQTT name of a message that is published or watched. With it,
+	// the topic's rules have their say.
+	Name string
 }
 
 // Policy is safe for concurrent use.
@@ -49,9 +52,18 @@ func (p *Policy) Decide(who Principal, action Action, resource Resource) Decisio
 	case !p.catalog.Fresh():
 		decision.Ground = StalePolicy
 	default:
-		p.catalog.Read(func(s *catalog.State) { decision.Ground, decision.Role = p.ground(s, who, action, resource) })
+		p.catalog.Read(func(s *catalog.State) { decision = p.decide(s, who, action, resource) })
 	}
 	return decision
+}
+
+func (p *Policy) decide(s *catalog.State, who Principal, action Action, resource Resource) Decision {
+	decision := Decision{Action: action}
+	decision.Ground, decision.Role = p.ground(s, who, action, resource)
+	if resource.Name == "" || decision.Ground == BadCredential {
+		return decision
+	}
+	return applyRules(s, who, resource, decision)
 }
 
 // ground checks from the outside in, so that a refusal reveals nothing about
@@ -74,6 +86,9 @@ func (p *Policy) ground(s *catalog.State, who Principal, action Action, resource
 	if spec.Scope >= Project && s.Project(resource.ProjectID) == nil {
 		return NoSuchProject, ""
 	}
+	if action == Watch {
+		action = Pull
+	}
 	role, permitted := held.permits(s, action)
 	switch {
 	case !permitted:
@@ -82,6 +97,8 @@ func (p *Policy) ground(s *catalog.State, who Principal, action Action, resource
 		return NoSuchResource, role
 	case who.Root:
 		return ServiceToken, ""
+	case spec.derived:
+		return p.watchGround(s, who, held, resource.ID), role
 	case !spec.ACL || !p.perResourceAuth || held.admin():
 		return HasRole, role
 	case s.Listed(who.UserID, resource.ID):
@@ -89,6 +106,31 @@ func (p *Policy) ground(s *catalog.State, who Principal, action Action, resource
 	default:
 		return NotOnACL, role
 	}
+}
+
+// watchGround lets someone who has Pull watch a topic only if pulling could show
+// them the same messages, so that MQTT by itself shows nobody more than REST.
+func (p *Policy) watchGround(s *catalog.State, who Principal, held standing, topicID string) Ground {
+	if held.admin() || !p.perResourceAuth {
+		if _, creates := held.permits(s, CreateSubscription); creates || s.HasSubscriptions(topicID) {
+			return HasRole
+		}
+	} else if s.ListedOnSubscriptionOf(who.UserID, topicID) {
+		return OnACL
+	}
+	return NoSubscription
+}
+
+// Recognises tells whether who's credential still counts. The error is a RefusedError.
+func (p *Policy) Recognises(who Principal) error { return p.Decide(who, ShowProfile, Resource{}).Err() }
+
+// StandIn returns a user's principal without their credential. It is for asking
+// what they could do, never for acting as them.
+func StandIn(s *catalog.State, userID string) Principal {
+	if user := s.User(userID); user != nil {
+		return Principal{UserID: userID, KeyDigest: user.KeyDigest}
+	}
+	return Principal{}
 }
 
 func (who Principal) user(s *catalog.State) *catalog.User {

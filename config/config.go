@@ -103,8 +103,8 @@ func (c *Config) validate() error {
 		return errors.New("kafka_sasl_mechanism, kafka_sasl_user and kafka_sasl_password go together; set all or none")
 	case k.ReplicationFactor > 0 && k.MinInsyncReplicas > k.ReplicationFactor:
 		return errors.New("kafka_min_insync_replicas is above kafka_replication_factor, so no publish could succeed; lower it")
-	case len(k.Hosts) > 0 && c.MaxRequestBytes > maxKafkaRequestBytes:
-		return errors.New("max_request_bytes is above 40MiB, the most that works with Kafka; lower it")
+	case len(k.Hosts) > 0 && max(c.MaxRequestBytes, c.MaxMessageBytes) > maxKafkaRequestBytes:
+		return errors.New("max_request_bytes or max_message_bytes is above 40MiB, the most that works with Kafka; lower it")
 	}
 	return nil
 }

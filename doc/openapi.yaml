@@ -237,6 +237,38 @@ paths:
       responses:
         "200": {$ref: "#/components/responses/AclChanged"}
         default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/topics/{topic}:rules:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/topic"}]
+    get:
+      operationId: showRules
+      summary: Read a topic's rules
+      tags: [Access]
+      x-action: topics:rules
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/TopicRules"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/topics/{topic}:modifyRules:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/topic"}]
+    post:
+      operationId: modifyRules
+      summary: Replace a topic's rules
+      tags: [Access]
+      x-action: topics:modifyRules
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/TopicRules"}}}}
+      responses:
+        "200": {$ref: "#/components/responses/Empty"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/topics/{topic}:modifyMqtt:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/topic"}]
+    post:
+      operationId: modifyMqtt
+      summary: Replace the MQTT prefixes that lead to a topic
+      tags: [Access]
+      x-action: topics:modifyMqtt
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Prefixes"}}}}
+      responses:
+        "200": {$ref: "#/components/responses/Empty"}
+        default: {$ref: "#/components/responses/Error"}
   /v1/roles:
     get:
       operationId: listRoles
@@ -536,7 +568,7 @@ components:
     Name: {type: string, pattern: "^[A-Za-z0-9_-]+$", maxLength: 255}
     Names: {type: array, items: {type: string}}
     Time: {type: string, format: date-time}
-    Duration: {type: string, description: A second or more. Answers give seconds., examples: [3600s, 72h]}
+    Duration: {type: string, description: A second or more. Answers give seconds., examples: [3600s, 72h, 7d]}
     Done: {type: object}
     Error:
       type: object
@@ -620,6 +652,7 @@ components:
       properties:
         name: {type: string, examples: [/projects/demo/topics/news]}
         created_on: {$ref: "#/components/schemas/Time"}
+        mqttPrefixes: {$ref: "#/components/schemas/Names", description: Absent when there are none.}
     Topics:
       allOf: [{$ref: "#/components/schemas/Page"}]
       required: [topics]
@@ -678,6 +711,26 @@ components:
           properties:
             add: {$ref: "#/components/schemas/Names"}
             remove: {$ref: "#/components/schemas/Names"}
+    TopicRules:
+      type: object
+      required: [rules]
+      properties:
+        rules:
+          type: array
+          maxItems: 1000
+          items:
+            type: object
+            required: [who, access, pattern]
+            properties:
+              who: {type: string, examples: ["user:ana", "role:sensor", "*"]}
+              access: {type: array, minItems: 1, items: {enum: [publish, subscribe]}}
+              pattern: {type: string, examples: ["sensors/{user}/#"]}
+              effect: {enum: [allow, deny], default: allow}
+    Prefixes:
+      type: object
+      required: [prefixes]
+      properties:
+        prefixes: {type: array, items: {type: string}, maxItems: 100}
     Roles:
       type: object
       required: [roles]

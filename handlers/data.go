@@ -16,7 +16,7 @@ import (
 // back exactly as it was sent. For padded standard base64 nothing more is
 // needed. Any other text gets this note: the text itself if it is another
 // spelling of base64, and empty if it is not base64 and so is its own payload.
-const spellingNote = "spelling"
+const spellingNote = pubsub.NotePrefix + "spelling"
 
 // dataReader decodes the data of one request's messages.
 type dataReader struct {

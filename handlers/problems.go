@@ -125,7 +125,10 @@ func typedProblem(err error) (Problem, bool) {
 	}
 	if e, ok := errors.AsType[directory.StrangersError](err); ok {
 		message := fmt.Sprintf("User(s): %.2000s do not exist", strings.Join(e.Names, ", "))
-		return problem(http.StatusNotFound, message).because("an ACL can name only members of the project"), true
+		return problem(http.StatusNotFound, message).because("ACLs and rules can name only members of the project"), true
+	}
+	if e, ok := errors.AsType[directory.MountedError](err); ok {
+		return Problem{Code: http.StatusConflict, Message: "Prefix is already mounted", Status: "ALREADY_EXISTS"}.because("%v", e), true
 	}
 	if e, ok := errors.AsType[pubsub.OutOfBoundsError](err); ok {
 		return badRequest("Offset out of bounds").because("%v", e), true

@@ -20,6 +20,12 @@ func (a *API) Publish(c *Call) (any, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := a.checkNames(c, messages); err != nil {
+		a.Catalog.Refresh(c.ctx()) // The mount or the rule may have changed on another node.
+		if err := a.checkNames(c, messages); err != nil {
+			return nil, err
+		}
+	}
 	first, err := a.PubSub.Publish(c.ctx(), c.Topic, messages)
 	return messageIDs{first, len(messages)}, err
 }

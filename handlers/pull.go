@@ -81,12 +81,11 @@ func (a *API) Pull(c *Call) (any, error) {
 	}
 	answer := received{ackPrefix: c.ackPrefix()}
 	var err error
-	answer.deliveries, err = a.PubSub.Pull(c.ctx(), pubsub.PullRequest{
-		SubscriptionID: c.Subscription.ID,
-		MaxMessages:    body.maxMessages(),
-		Wait:           wait,
-		Weigh:          answer.sizeOf,
-		Allowed:        func() error { return a.decide(c, c.Action).Err() },
+	answer.deliveries, err = a.PubSub.Pull(c.ctx(), c.Subscription.ID, pubsub.PullRequest{
+		MaxMessages: body.maxMessages(),
+		Wait:        wait,
+		Weigh:       answer.sizeOf,
+		Allowed:     func() error { return a.decide(c, c.Action).Err() },
 	})
 	return answer, err
 }
@@ -128,8 +127,13 @@ func (r received) appendJSON(out []byte) []byte {
 }
 
 func appendAttributes(out []byte, attributes []pubsub.Attribute) []byte {
+	written := 0
 	for i, attribute := range attributes {
-		out = appendString(append(appendString(comma(out, i), attribute.Key), ':'), attribute.Value)
+		// MQTT lets a name repeat, and JSON does not. The last one counts.
+		if !slices.ContainsFunc(attributes[i+1:], func(later pubsub.Attribute) bool { return later.Key == attribute.Key }) {
+			out = appendString(append(appendString(comma(out, written), attribute.Key), ':'), attribute.Value)
+			written++
+		}
 	}
 	return out
 }

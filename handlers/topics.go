@@ -15,9 +15,10 @@ type topicBody struct {
 }
 
 type topicView struct {
-	Name      string `json:"name"`
-	CreatedOn string `json:"created_on"`
-	Retention string `json:"messageRetentionDuration"`
+	Name      string   `json:"name"`
+	CreatedOn string   `json:"created_on"`
+	Retention string   `json:"messageRetentionDuration"`
+	Prefixes  []string `json:"mqttPrefixes,omitempty"`
 }
 
 func (c *Call) topicName(name string) string {
@@ -25,7 +26,12 @@ func (c *Call) topicName(name string) string {
 }
 
 func (c *Call) viewTopic(topic *catalog.Topic) topicView {
-	return topicView{Name: c.topicName(topic.Name), CreatedOn: timestamp(topic.CreatedOn), Retention: fmt.Sprint(topic.RetentionSeconds, "s")}
+	return topicView{
+		Name:      c.topicName(topic.Name),
+		CreatedOn: timestamp(topic.CreatedOn),
+		Retention: fmt.Sprint(topic.RetentionSeconds, "s"),
+		Prefixes:  topic.Prefixes,
+	}
 }
 
 func parseRetention(text string) (time.Duration, error) {

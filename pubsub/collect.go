@@ -3,6 +3,7 @@ package pubsub
 import (
 	"errors"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/sluicemq/sluice/brokers"
@@ -10,7 +11,7 @@ import (
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
-// collectPatience is how long a pull that has some messages keeps reading for more.
+// collectPatience is how long an attempt that has got somewhere keeps reading.
 const collectPatience = 500 * time.Millisecond
 
 // collector reads the messages that one attempt of a pull will deliver.
@@ -19,13 +20,23 @@ type collector struct {
 	round *round
 	// probe asks the broker for the end of the log, rather than rely on a watch.
 	probe bool
+	harvest
+}
 
+// harvest is the outcome of one pass over the log.
+type harvest struct {
 	started    time.Time
 	deliveries []Delivery
-	scanned    []cursor.Span
 	weight     int
+	// scanned is what has been dealt with. It has holes where a leased message was left.
+	scanned []cursor.Span
+	// leftFresh lists the messages that were left the first time they were due.
+	leftFresh []int64
+	leftAny   bool
+	// room is how many more new messages may become leases.
+	room int
 	// full is set when nothing more may be taken, lest a message be passed over.
-	full bool
+	full, outOfTime bool
 }
 
 // collect takes expired messages and then new ones, and leases them.
@@ -50,51 +61,98 @@ func (c *collector) collect(state cursor.State) (cursor.State, error) {
 	if c.subscription.AckMode == catalog.Individual {
 		deadline = deadline.Add(ackDeadline(c.subscription))
 	}
-	return state.Deliver(c.scanned, idsOf(c.deliveries), deadline.UnixMilli()), nil
+	leased := append(idsOf(c.deliveries), c.leftFresh...)
+	slices.Sort(leased)
+	state = state.Deliver(c.scanned, leased, deadline.UnixMilli())
+	if len(c.leftFresh) > 0 {
+		return state.GiveBack(c.leftFresh)
+	}
+	return state, nil
 }
 
 func (c *collector) scanDue(state cursor.State) error {
-	c.started, c.deliveries, c.scanned, c.weight, c.full = time.Now(), nil, nil, 0, false
+	c.harvest = harvest{started: time.Now(), room: state.Room()}
 	now := c.started.UnixMilli()
 	if c.subscription.AckMode == catalog.Cumulative {
 		now = math.MaxInt64 // Whatever another node's clock said.
 	}
 	for _, span := range state.Expired(now) {
-		if err := c.scan(span, c.MaxMessages); err != nil || c.full {
+		if err := c.scan(span, false); err != nil || c.full {
 			return err
 		}
 	}
-	return c.scan(cursor.Span{From: state.Next, To: math.MaxInt64}, min(c.MaxMessages, len(c.deliveries)+state.Room()))
+	return c.scan(cursor.Span{From: state.Next, To: math.MaxInt64}, true)
 }
 
-// scan takes the span's messages until the pull has limit of them.
-func (c *collector) scan(span cursor.Span, limit int) error {
-	at := span.From
-	for at < span.To && !c.full {
-		if len(c.deliveries) >= limit || len(c.deliveries) > 0 && time.Since(c.started) > collectPatience {
-			c.full = true
+// scan offers the span's messages to the pull. fresh ones have never been delivered.
+func (c *collector) scan(span cursor.Span, fresh bool) error {
+	for at := span.From; at < span.To && !c.sated(fresh); {
+		if len(c.scanned) > 0 && time.Since(c.started) > collectPatience {
+			c.full, c.outOfTime = true, true
 			break
 		}
-		batch, err := c.read(at, span.To == math.MaxInt64)
+		batch, err := c.read(at, fresh)
 		if err != nil {
 			return err
 		}
 		c.full = batch.Next == at
-		at = min(batch.Next, span.To)
+		end := min(batch.Next, span.To)
 		for _, record := range batch.Records {
-			if record.Offset >= span.To {
+			if record.Offset >= end {
 				break
 			}
-			if c.full = len(c.deliveries) >= limit || !c.take(record); c.full {
-				at = record.Offset
-				break
+			if c.sated(fresh) {
+				end = record.Offset
+			} else if stays := c.offer(deliveryOf(record), fresh); c.full {
+				end = record.Offset
+			} else if stays {
+				c.cover(at, record.Offset)
+				at = record.Offset + 1
 			}
 		}
-	}
-	if at > span.From {
-		c.scanned = append(c.scanned, cursor.Span{From: span.From, To: at})
+		c.cover(at, end)
+		at = end
 	}
 	return nil
+}
+
+func (c *collector) sated(fresh bool) bool {
+	c.full = c.full || len(c.deliveries) >= c.MaxMessages || fresh && c.room == 0
+	return c.full
+}
+
+func (c *collector) cover(from, to int64) {
+	if from < to {
+		c.scanned = append(c.scanned, cursor.Span{From: from, To: to})
+	}
+}
+
+// offer acts on the puller's choice, and tells whether the message's lease stays as it is.
+func (c *collector) offer(delivery Delivery, fresh bool) (stays bool) {
+	choice := Take
+	if c.Choose != nil {
+		choice = c.Choose(delivery)
+	}
+	switch choice {
+	case Drop:
+		return false
+	case Leave:
+		if c.leftAny = true; !fresh {
+			return true
+		}
+		c.leftFresh = append(c.leftFresh, delivery.ID)
+	case Take:
+		// The first is taken whatever its size, or a large one would block the rest.
+		c.weight += c.Weigh(delivery)
+		if c.full = len(c.deliveries) > 0 && c.weight > c.options.Limits.MaxPullBytes; c.full {
+			return true
+		}
+		c.deliveries = append(c.deliveries, delivery)
+	}
+	if fresh {
+		c.room--
+	}
+	return false
 }
 
 // read spares the broker a read of new messages that is bound to find none.
@@ -107,15 +165,4 @@ func (c *collector) read(from int64, fresh bool) (brokers.Batch, error) {
 		c.round.nothingFrom = min(c.round.nothingFrom, from)
 	}
 	return batch, err
-}
-
-// take always accepts the first message, or a large one would block the rest.
-func (c *collector) take(record brokers.Record) bool {
-	delivery := deliveryOf(record)
-	c.weight += c.Weigh(delivery)
-	if len(c.deliveries) > 0 && c.weight > c.options.Limits.MaxPullBytes {
-		return false
-	}
-	c.deliveries = append(c.deliveries, delivery)
-	return true
 }

@@ -15,13 +15,15 @@ type Limits struct {
 	MaxBatchMessages int
 	MaxAttributes    int
 	MaxPullBytes     int
+	// MaxRetained counts the retained messages of one topic.
+	MaxRetained int
 }
 
 // MaxAppendBytes returns the largest append that a broker may be asked for. A
 // request can nearly double, as a note may keep its text beside the payload.
 func (l Limits) MaxAppendBytes() int {
 	const perMessage = 128
-	return max(logs.FoldBytes, 2*l.MaxRequestBytes+perMessage*l.MaxBatchMessages)
+	return max(logs.FoldBytes, 2*max(l.MaxRequestBytes, l.MaxMessageBytes)+perMessage*l.MaxBatchMessages)
 }
 
 // LimitError means that input is past a limit.

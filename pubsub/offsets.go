@@ -50,23 +50,14 @@ func (s *Service) Progress(ctx context.Context, subscriptionID string) (progress
 // Age returns how long ago the first message kept from an offset on was
 // published to a subscription's topic, or 0 if there is none.
 func (s *Service) Age(ctx context.Context, subscriptionID string, offset int64) (age time.Duration, err error) {
-	err = s.overLog(ctx, subscriptionID, func(ctx context.Context, _ *catalog.Subscription, log string) error {
-		for {
-			batch, err := s.hub.Read(ctx, log, offset)
-			if errors.Is(err, brokers.ErrTrimmed) {
-				var bounds brokers.Bounds
-				bounds, err = s.broker.Bounds(ctx, log)
-				batch.Next = bounds.First
-			}
-			if len(batch.Records) > 0 {
-				age = max(0, time.Since(batch.Records[0].Time))
-			}
-			if err != nil || len(batch.Records) > 0 || batch.Next <= offset {
-				return err
-			}
-			offset = batch.Next
-		}
-	})
+	_, topic, err := s.attached(subscriptionID)
+	for from := int64(-1); err == nil && offset > from; {
+		from = offset
+		offset, err = s.Read(ctx, topic, from, func(oldest Delivery) bool {
+			age, from = max(0, time.Since(oldest.PublishTime)), oldest.ID
+			return false
+		})
+	}
 	return age, err
 }
 

@@ -15,12 +15,14 @@ const (
 	// leaseRecheck is how often waiting pulls look for messages that were given
 	// back through another node. They look only while some are leased.
 	leaseRecheck = time.Second
+	// yieldAfter ends the wait of a pull that has left a message, since it may be
+	// holding the turn of one that would take it.
+	yieldAfter = 250 * time.Millisecond
 )
 
 // PullRequest asks a subscription for messages.
 type PullRequest struct {
-	SubscriptionID string
-	MaxMessages    int
+	MaxMessages int
 	// Wait is how long to wait for the first message, at most MaxWait.
 	Wait time.Duration
 	// Weigh returns what a message counts towards Limits.MaxPullBytes.
@@ -28,16 +30,35 @@ type PullRequest struct {
 	// Allowed is asked whenever the catalog changes, and once more after the
 	// messages have been read. Its error ends the pull.
 	Allowed func() error
+	// Choose, if set, is asked about each message that is due, perhaps more than
+	// once. It must not call the Service's pulls or acks.
+	Choose func(Delivery) Choice
 }
+
+// Choice is what a puller does with a message that is due.
+type Choice int
+
+const (
+	// Take delivers the message.
+	Take Choice = iota
+	// Leave keeps it due, for another puller or a later pull.
+	Leave
+	// Drop marks it as done, for every puller.
+	Drop
+)
 
 // Pull returns unacked messages, oldest first, and at least one if one is due.
 // Getting none is no error. Individual mode hides them from other pulls until
 // their deadline; cumulative mode does not.
-func (s *Service) Pull(ctx context.Context, request PullRequest) ([]Delivery, error) {
+func (s *Service) Pull(ctx context.Context, subscriptionID string, request PullRequest) ([]Delivery, error) {
+	return s.pull(ctx, queue{subscriptionID: subscriptionID}, request)
+}
+
+func (s *Service) pull(ctx context.Context, from queue, request PullRequest) ([]Delivery, error) {
 	if err := s.options.Limits.CheckBatch(request.MaxMessages); err != nil {
 		return nil, err
 	}
-	p := &pull{Service: s, PullRequest: request, began: time.Now()}
+	p := &pull{Service: s, PullRequest: request, queue: from, ends: time.Now().Add(request.Wait)}
 	defer func() {
 		if p.watch != nil {
 			p.watch.Close()
@@ -72,7 +93,11 @@ func (s *Service) Pull(ctx context.Context, request PullRequest) ([]Delivery, er
 type pull struct {
 	*Service
 	PullRequest
-	began time.Time
+	queue queue
+	// ends is when the wait is over, and tried when the last attempt began.
+	ends, tried time.Time
+	// unfinished is set when the last attempt ran out of time before the end of the log.
+	unfinished bool
 
 	subscription   *catalog.Subscription
 	topic          *catalog.Topic
@@ -88,7 +113,7 @@ func (p *pull) look() (err error) {
 	if err := p.Allowed(); err != nil {
 		return err
 	}
-	p.subscription, p.topic, err = p.attached(p.SubscriptionID)
+	p.subscription, p.topic, err = p.attach(p.queue)
 	return err
 }
 
@@ -103,7 +128,10 @@ func (p *pull) attempt(ctx context.Context, last bool) (deliveries []Delivery, l
 			}
 			c := collector{pull: p, round: r, probe: last || p.watch == nil}
 			state, err = c.collect(state)
-			deliveries = c.deliveries
+			deliveries, p.tried, p.unfinished = c.deliveries, c.started, c.outOfTime
+			if c.leftAny && p.subscription.AckMode == catalog.Individual && time.Until(p.ends) > yieldAfter {
+				p.ends = time.Now().Add(yieldAfter)
+			}
 			return state, err
 		},
 	}
@@ -120,17 +148,19 @@ func (p *pull) attempt(ctx context.Context, last bool) (deliveries []Delivery, l
 
 // wait returns when another attempt might find something, or must be the last.
 func (p *pull) wait(ctx context.Context, left position) (last bool, err error) {
-	end := p.began.Add(p.Wait)
-	wake := end
-	if len(left.state.Leases) > 0 {
-		due := left.confirmed.Add(leaseRecheck).UnixMilli() + 1
-		for _, lease := range left.state.Leases {
-			due = min(due, lease.Deadline)
-		}
-		// The floor keeps a lease that the log cannot serve yet from causing a spin.
-		wake = time.Now().Add(min(time.Until(end), max(time.Until(time.UnixMilli(due)), 10*time.Millisecond)))
+	wait := time.Until(p.ends)
+	if p.unfinished {
+		wait = 0
 	}
-	timer := time.NewTimer(time.Until(wake))
+	if len(left.state.Leases) > 0 {
+		wait = min(wait, time.Until(left.confirmed.Add(leaseRecheck)))
+	}
+	for _, lease := range left.state.Leases {
+		if lease.Deadline > p.tried.UnixMilli() {
+			wait = min(wait, time.Until(time.UnixMilli(lease.Deadline)))
+		}
+	}
+	timer := time.NewTimer(wait)
 	defer timer.Stop()
 	for {
 		select {
@@ -148,7 +178,7 @@ func (p *pull) wait(ctx context.Context, left position) (last bool, err error) {
 		case <-left.changed:
 		case <-timer.C:
 		}
-		return !time.Now().Before(end), nil
+		return !time.Now().Before(p.ends), nil
 	}
 }
 
@@ -162,9 +192,7 @@ func (p *pull) handOver(ctx context.Context, deliveries []Delivery) ([]Delivery,
 	if err == nil {
 		return deliveries, nil
 	}
-	if p.subscription.AckMode == catalog.Individual {
-		_ = p.ModifyLeases(p.SubscriptionID, idsOf(deliveries), 0) // At worst they expire.
-	}
+	_ = p.settle(p.subscription, nil, idsOf(deliveries)) // At worst their leases expire.
 	return nil, err
 }
 

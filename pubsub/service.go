@@ -49,11 +49,13 @@ type Options struct {
 
 // Service is safe for concurrent use.
 type Service struct {
-	options   Options
-	catalog   *catalog.Catalog
-	broker    brokers.Broker
-	hub       *logs.Hub
-	positions *positions
+	options        Options
+	catalog        *catalog.Catalog
+	broker         brokers.Broker
+	hub            *logs.Hub
+	positions      *positions
+	turns          turns
+	retainedCounts retainedCounts
 
 	draining  chan struct{}
 	drainOnce sync.Once

@@ -28,7 +28,7 @@ func (s *Service) CreateSubscription(ctx context.Context, topic *catalog.Topic, 
 		AckMode:            settings.AckMode,
 		AckDeadlineSeconds: settings.AckDeadlineSeconds,
 	}
-	return create(ctx, s, subscription, &catalog.Leftover{Cursor: subscription.ID},
+	return create(ctx, s, subscription, &catalog.Leftover{Owner: subscription.ID},
 		func(state *catalog.State) error {
 			if state.Topic(topic.ID) == nil {
 				return errNoTopic

@@ -28,7 +28,7 @@ func (s *Service) CreateTopic(ctx context.Context, projectID, name string, reten
 		Log:              logPrefix + id,
 		RetentionSeconds: int64(retention / time.Second),
 	}
-	return create(ctx, s, topic, &catalog.Leftover{Log: topic.Log},
+	return create(ctx, s, topic, &catalog.Leftover{Owner: id, Log: topic.Log},
 		func(state *catalog.State) error {
 			if state.Project(projectID) == nil {
 				return catalog.NotFoundError{Kind: catalog.Projects}

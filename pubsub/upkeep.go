@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/sluicemq/sluice/stores"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
@@ -26,6 +27,7 @@ func everySecond(ctx context.Context, do func()) {
 func (s *Service) sweep() {
 	s.hub.Sweep()
 	s.positions.sweep()
+	s.retainedCounts.sweep()
 }
 
 // leftoverRemover returns a task that logs the first of a run of failures.
@@ -40,7 +42,7 @@ func (s *Service) leftoverRemover(ctx context.Context) func() {
 	}
 }
 
-// removeLeftovers deletes the logs and positions of what has left the catalog.
+// removeLeftovers deletes the logs and records of what has left the catalog.
 // Several nodes may do so at once, and a crash only postpones it.
 func (s *Service) removeLeftovers(ctx context.Context) error {
 	leftovers := catalog.Query(s.catalog, (*catalog.State).Leftovers)
@@ -68,8 +70,16 @@ func (s *Service) removeLeftovers(ctx context.Context) error {
 func (s *Service) remove(ctx context.Context, leftover *catalog.Leftover) error {
 	ctx, cancel := s.withTimeout(ctx)
 	defer cancel()
+	if leftover.Owner == "" {
+		return nil // A damaged entry, whose empty prefix would match every record.
+	}
+	for _, kind := range []stores.Kind{cursorKind, readerKind, groupKind, retainedKind} {
+		if err := s.options.Records.Clear(ctx, kind, leftover.Owner); err != nil {
+			return err
+		}
+	}
 	if leftover.Log != "" {
 		return s.broker.Delete(ctx, leftover.Log)
 	}
-	return s.options.Records.Delete(ctx, cursorKind, leftover.Cursor)
+	return nil
 }

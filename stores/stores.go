@@ -92,17 +92,36 @@ type Record struct {
 	Version Version
 }
 
-// Records are opaque values, each changed on its own by compare-and-swap.
+// Records are opaque values, each changed on its own by compare-and-swap. Keys
+// are UTF-8, and not empty.
 type Records interface {
 	// Get returns the record, or ErrNotFound.
 	Get(ctx context.Context, kind Kind, key string) (Record, error)
 	// Swap writes value if the record is still at version old, and returns the
 	// new record. Otherwise it returns the current record with ErrConflict, or
-	// ErrNotFound if there is none.
+	// ErrNotFound if there is none. A nil value deletes a record that exists.
 	Swap(ctx context.Context, kind Kind, key string, old Version, value []byte) (Record, error)
-	// Delete removes the record. Deleting one that is absent is no error.
-	Delete(ctx context.Context, kind Kind, key string) error
+
+	// List returns the next few records whose keys start with prefix and follow
+	// after, in byte order. It returns none only when there are no more.
+	List(ctx context.Context, kind Kind, prefix, after string) ([]KeyedRecord, error)
+	// Count returns how many keys start with prefix.
+	Count(ctx context.Context, kind Kind, prefix string) (int, error)
+	// Clear deletes every record whose key starts with prefix.
+	Clear(ctx context.Context, kind Kind, prefix string) error
 }
+
+// KeyedRecord is a record in a list.
+type KeyedRecord struct {
+	Key string
+	Record
+}
+
+// A page of Records.List ends when it reaches either of these.
+const (
+	PageRecords = 256
+	PageBytes   = 1 << 20
+)
 
 // DraftID identifies a draft to the store that returned it.
 type DraftID struct {

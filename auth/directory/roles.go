@@ -98,8 +98,7 @@ func (d *Directory) grantable(tx *catalog.Tx, by auth.Principal, projectID strin
 		return nil, err
 	}
 	for _, role := range roles {
-		names := func(rule *catalog.RoleRule) bool { return slices.Contains(rule.Roles, role) }
-		if !auth.IsServiceRole(role) && !auth.IsProjectRole(role) && !slices.ContainsFunc(tx.RoleRules(), names) {
+		if !knownRole(tx.State, role) {
 			return nil, catalog.Invalidf("invalid role: %s", role)
 		}
 		if err := by.CheckGrant(tx.State, projectID, role); err != nil {
@@ -107,4 +106,10 @@ func (d *Directory) grantable(tx *catalog.Tx, by auth.Principal, projectID strin
 		}
 	}
 	return Distinct(roles), nil
+}
+
+// knownRole tells whether a role is built in or named in the role table.
+func knownRole(s *catalog.State, role string) bool {
+	return auth.IsServiceRole(role) || auth.IsProjectRole(role) ||
+		slices.ContainsFunc(s.RoleRules(), func(rule *catalog.RoleRule) bool { return slices.Contains(rule.Roles, role) })
 }

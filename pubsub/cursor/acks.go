@@ -53,6 +53,14 @@ func (s State) Extend(offsets []int64, now, deadline int64) (State, error) {
 // GiveBack ends leases at once. It is never too late for that.
 func (s State) GiveBack(offsets []int64) (State, error) { return s.Extend(offsets, math.MinInt64, 0) }
 
+// Unacked returns those of the offsets that are under a lease, live or expired.
+func (s State) Unacked(offsets []int64) []int64 {
+	return slices.DeleteFunc(slices.Clone(offsets), func(offset int64) bool {
+		_, leased := s.leaseOf(offset)
+		return !leased
+	})
+}
+
 // held returns the spans of those offsets that are still unacked.
 func (s State) held(offsets []int64, now int64) ([]Span, error) {
 	var leased, late, undelivered []int64

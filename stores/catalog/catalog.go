@@ -91,7 +91,7 @@ func (c *Catalog) Fresh() bool { return time.Since(*c.confirmed.Load()) <= c.opt
 func (c *Catalog) Sync(ctx context.Context) error {
 	asked := time.Now()
 	return c.withTurn(ctx, func() error {
-		if c.confirmed.Load().After(asked) {
+		if c.ConfirmedSince(asked) {
 			return nil
 		}
 		return c.catchUp(ctx)
@@ -108,6 +108,9 @@ func (c *Catalog) Refresh(ctx context.Context) {
 	defer cancel()
 	_ = c.Sync(ctx) // Follow reports an outage.
 }
+
+// ConfirmedSince tells whether the catalog has every change committed before a time.
+func (c *Catalog) ConfirmedSince(at time.Time) bool { return c.confirmed.Load().After(at) }
 
 // Follow polls the store's change feed until ctx ends.
 func (c *Catalog) Follow(ctx context.Context) {
@@ -188,10 +191,10 @@ func (c *Catalog) apply(change stores.Change) error {
 		}
 	}
 	c.publish(func() {
+		c.state.revision = change.Revision
 		for i, document := range change.Documents {
 			c.state.replace(document.Kind, document.Key, entries[i])
 		}
-		c.state.revision = change.Revision
 	})
 	return nil
 }

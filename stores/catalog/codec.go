@@ -1,7 +1,6 @@
 package catalog
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 
@@ -20,13 +19,7 @@ func blanks() []Entry {
 }
 
 // Encode returns an entry's stored form. Equal entries give equal bytes.
-func Encode(entry Entry) []byte {
-	value, err := json.Marshal(entry)
-	if err != nil {
-		panic(err) // Entries hold only strings, numbers and times that were parsed or are now.
-	}
-	return value
-}
+func Encode(entry Entry) []byte { return stores.ToJSON(entry) }
 
 // Decode reads an entry from its stored form.
 func Decode(document stores.Document) (Entry, error) {
@@ -34,17 +27,10 @@ func Decode(document stores.Document) (Entry, error) {
 		if entry.Kind() != document.Kind {
 			continue
 		}
-		err := json.Unmarshal(document.Value, entry)
-		meta := entry.meta()
-		meta.ID = document.Key
-		switch {
-		case meta.Format > format:
-			return nil, fmt.Errorf("%s %q has format %d: %w", document.Kind, document.Key, meta.Format, stores.ErrNewerFormat)
-		case err != nil:
-			return nil, err
-		case meta.Format < 1:
-			return nil, errors.New(`it has no "format"`)
+		if err := stores.FromJSON(document.Value, entry, &entry.meta().Format, format); err != nil {
+			return nil, fmt.Errorf("%s %q: %w", document.Kind, document.Key, err)
 		}
+		entry.meta().ID = document.Key
 		return entry, nil
 	}
 	return nil, errUnknownKind

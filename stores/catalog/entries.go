@@ -146,6 +146,21 @@ type Topic struct {
 	Log string `json:"log"`
 	// RetentionSeconds is how long the log keeps a message.
 	RetentionSeconds int64 `json:"retention_seconds"`
+	// Prefixes are the MQTT names mounted on the topic. "" takes all the rest.
+	Prefixes []string    `json:"prefixes,omitempty"`
+	Rules    []TopicRule `json:"rules,omitempty"`
+}
+
+// TopicRule allows or denies some of a topic's MQTT names. It is for one user,
+// for one role or, with neither, for every member of the project.
+type TopicRule struct {
+	UserID    string `json:"user_id,omitempty"`
+	Role      string `json:"role,omitempty"`
+	Publish   bool   `json:"publish,omitempty"`
+	Subscribe bool   `json:"subscribe,omitempty"`
+	// Pattern is an MQTT filter, which may have variables.
+	Pattern string `json:"pattern"`
+	Deny    bool   `json:"deny,omitempty"`
 }
 
 // WithACL implements Guarded.
@@ -187,8 +202,9 @@ func (s *Subscription) WithACL(userIDs []string) Guarded {
 // until some node has removed that too.
 type Leftover struct {
 	Meta
-	Log    string `json:"log,omitempty"`
-	Cursor string `json:"cursor,omitempty"`
+	// Owner is the id that the keys of its records start with.
+	Owner string `json:"owner"`
+	Log   string `json:"log,omitempty"`
 }
 
 const installationID = "sluice"

@@ -9,7 +9,11 @@ import (
 
 // replace puts entry, which may be nil, in the place of the one with that id.
 func (s *State) replace(kind stores.Kind, id string, entry Entry) {
-	if old := s.entries[kind][id]; old != nil {
+	old := s.entries[kind][id]
+	if kind == Projects || kind == Topics && (old == nil || entry == nil || !slices.Equal(old.(*Topic).Prefixes, entry.(*Topic).Prefixes)) {
+		s.namesRevision = s.revision
+	}
+	if old != nil {
 		old.index(s, false)
 		s.entries.set(kind, id, old, false)
 	}
@@ -32,6 +36,9 @@ func (u *User) index(s *State, add bool) {
 func (t *Topic) index(s *State, add bool) {
 	s.topicsByProject.set(t.ProjectID, t.Name, t, add)
 	s.indexACL(t, add)
+	for _, prefix := range t.Prefixes {
+		set(s.topicsByPrefix, prefix, t, add)
+	}
 }
 
 func (sub *Subscription) index(s *State, add bool) {

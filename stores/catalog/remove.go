@@ -9,13 +9,13 @@ import "slices"
 // RemoveTopic deletes a topic and dooms its log. Its subscriptions stay.
 func (tx *Tx) RemoveTopic(topic *Topic) {
 	tx.Delete(topic)
-	tx.Put(&Leftover{Log: topic.Log})
+	tx.Put(&Leftover{Owner: topic.ID, Log: topic.Log})
 }
 
 // RemoveSubscription deletes a subscription and dooms its position.
 func (tx *Tx) RemoveSubscription(subscription *Subscription) {
 	tx.Delete(subscription)
-	tx.Put(&Leftover{Cursor: subscription.ID})
+	tx.Put(&Leftover{Owner: subscription.ID})
 }
 
 // RemoveProject deletes a project with its subscriptions, topics and memberships.
@@ -42,7 +42,7 @@ func (tx *Tx) RemoveUser(user *User) error {
 	return nil
 }
 
-// PutUser stores a changed user, and takes them off the ACLs of projects that they have left.
+// PutUser stores a changed user, and takes them off the ACLs and rules of projects that they have left.
 func (tx *Tx) PutUser(user *User) error {
 	if err := tx.unlistOutsideProjects(user); err != nil {
 		return err
@@ -52,19 +52,40 @@ func (tx *Tx) PutUser(user *User) error {
 	return nil
 }
 
+// unlistOutsideProjects leaves deny rules, so that leaving and coming back cannot shed one.
 func (tx *Tx) unlistOutsideProjects(user *User) error {
-	outside := slices.DeleteFunc(tx.Listings(user.ID), func(guarded Guarded) bool {
-		return user.MemberOf(guarded.Base().ProjectID)
-	})
-	return each(tx, outside, func(guarded Guarded) {
-		// An earlier write of this change may have taken someone else off already.
-		if i, again := tx.written[documentID{guarded.Kind(), guarded.Base().ID}]; again {
-			if pending, err := Decode(tx.change.Documents[i]); err == nil {
-				guarded = pending.(Guarded)
+	allows := func(rule TopicRule) bool { return rule.UserID == user.ID && !rule.Deny }
+	outside := slices.DeleteFunc(tx.Listings(user.ID), func(guarded Guarded) bool { return user.MemberOf(guarded.Base().ProjectID) })
+	if before := tx.User(user.ID); before != nil {
+		for _, membership := range before.Memberships {
+			if user.MemberOf(membership.ProjectID) {
+				continue
+			}
+			for _, topic := range tx.Topics(membership.ProjectID) {
+				if slices.ContainsFunc(topic.Rules, allows) {
+					outside = append(outside, topic)
+				}
 			}
 		}
-		tx.Put(guarded.WithACL(slices.DeleteFunc(slices.Clone(guarded.Base().ACL), func(id string) bool { return id == user.ID })))
+	}
+	return each(tx, outside, func(guarded Guarded) {
+		guarded = tx.latest(guarded)
+		guarded = guarded.WithACL(slices.DeleteFunc(slices.Clone(guarded.Base().ACL), func(id string) bool { return id == user.ID }))
+		if topic, isTopic := guarded.(*Topic); isTopic {
+			topic.Rules = slices.DeleteFunc(slices.Clone(topic.Rules), allows)
+		}
+		tx.Put(guarded)
 	})
+}
+
+// latest returns the entry as an earlier write of this change has left it.
+func (tx *Tx) latest(guarded Guarded) Guarded {
+	if i, written := tx.written[documentID{guarded.Kind(), guarded.Base().ID}]; written {
+		if pending, err := Decode(tx.change.Documents[i]); err == nil {
+			return pending.(Guarded)
+		}
+	}
+	return guarded
 }
 
 func each[E Entry](tx *Tx, entries []E, write func(E)) error {

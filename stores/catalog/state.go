@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"cmp"
+	"iter"
 	"maps"
 	"slices"
 
@@ -22,6 +23,9 @@ type State struct {
 	subsByProject       groups[string, *Subscription]
 	subsByTopic         groups[string, *Subscription]
 	guardedByListedUser groups[string, Guarded]
+	topicsByPrefix      map[string]*Topic
+
+	namesRevision int64
 }
 
 func newState() *State {
@@ -35,6 +39,7 @@ func newState() *State {
 		subsByProject:       groups[string, *Subscription]{},
 		subsByTopic:         groups[string, *Subscription]{},
 		guardedByListedUser: groups[string, Guarded]{},
+		topicsByPrefix:      map[string]*Topic{},
 	}
 }
 
@@ -96,6 +101,15 @@ func (s *State) TopicNamed(projectID, name string) *Topic { return s.topicsByPro
 // Topics lists a project's topics.
 func (s *State) Topics(projectID string) []*Topic { return s.topicsByProject.list(projectID) }
 
+// Mounted finds the topic that has exactly this prefix.
+func (s *State) Mounted(prefix string) *Topic { return s.topicsByPrefix[prefix] }
+
+// Mounts yields every mounted prefix with its topic.
+func (s *State) Mounts() iter.Seq2[string, *Topic] { return maps.All(s.topicsByPrefix) }
+
+// NamesRevision changes whenever an MQTT name may have come to mean another topic.
+func (s *State) NamesRevision() int64 { return s.namesRevision }
+
 // Subscription finds a subscription by id.
 func (s *State) Subscription(id string) *Subscription {
 	return find[*Subscription](s, Subscriptions, id)
@@ -117,6 +131,27 @@ func (s *State) SubscriptionsOf(topicID string) []*Subscription { return s.subsB
 // Listed tells whether a user is on the ACL of a topic or subscription.
 func (s *State) Listed(userID, resourceID string) bool {
 	return s.guardedByListedUser[userID][resourceID] != nil
+}
+
+// HasSubscriptions tells whether a topic has any.
+func (s *State) HasSubscriptions(topicID string) bool { return len(s.subsByTopic[topicID]) > 0 }
+
+// ListedOnSubscriptionOf tells whether a user is on the ACL of any of a topic's subscriptions.
+func (s *State) ListedOnSubscriptionOf(userID, topicID string) bool {
+	listings, subscriptions := s.guardedByListedUser[userID], s.subsByTopic[topicID]
+	if len(listings) < len(subscriptions) {
+		return overlap(listings, subscriptions)
+	}
+	return overlap(subscriptions, listings)
+}
+
+func overlap[A, B any](few map[string]A, many map[string]B) bool {
+	for id := range few {
+		if _, shared := many[id]; shared {
+			return true
+		}
+	}
+	return false
 }
 
 // Listings lists the topics and subscriptions that have a user on their ACL.

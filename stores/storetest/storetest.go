@@ -34,6 +34,7 @@ func Run(t *testing.T, newDatabase func(*testing.T) Opener) {
 		"racing commits lose nothing":          racingCommits,
 		"swap compares the version":            swapComparesVersion,
 		"a remade record has a new version":    remadeRecord,
+		"records are found by prefix":          recordsByPrefix,
 		"racing swaps lose nothing":            racingSwaps,
 		"a cancelled context stops every call": cancelledContext,
 	}
@@ -184,12 +185,45 @@ func remadeRecord(t *testing.T, store stores.Store) {
 	ctx := t.Context()
 	first, err := store.Swap(ctx, fruit, "fig", stores.Absent, []byte("one"))
 	require.NoError(t, err)
-	require.NoError(t, store.Delete(ctx, fruit, "fig"))
-	require.NoError(t, store.Delete(ctx, fruit, "fig"))
+	_, err = store.Swap(ctx, fruit, "fig", first.Version+1, nil)
+	require.ErrorIs(t, err, stores.ErrConflict)
+	_, err = store.Swap(ctx, fruit, "fig", first.Version, nil)
+	require.NoError(t, err)
+	_, err = store.Swap(ctx, fruit, "fig", first.Version, nil)
+	require.ErrorIs(t, err, stores.ErrNotFound)
 	_, err = store.Swap(ctx, fruit, "fig", stores.Absent, []byte("one"))
 	require.NoError(t, err)
 	_, err = store.Swap(ctx, fruit, "fig", first.Version, []byte("two"))
 	require.ErrorIs(t, err, stores.ErrConflict)
+}
+
+func recordsByPrefix(t *testing.T, store stores.Store) {
+	ctx, inside := t.Context(), []string{"a.", "a./b", "a.z", "a.🌊"}
+	for _, key := range append([]string{"a", "a/", "ab"}, inside...) {
+		_, err := store.Swap(ctx, fruit, key, stores.Absent, make([]byte, stores.PageBytes/2))
+		require.NoError(t, err)
+	}
+	_, err := store.Swap(ctx, fruits, "a.x", stores.Absent, []byte("other kind"))
+	require.NoError(t, err)
+
+	var listed []string
+	for after := ""; ; after = listed[len(listed)-1] {
+		page, err := store.List(ctx, fruit, "a.", after)
+		require.NoError(t, err)
+		if len(page) == 0 {
+			break
+		}
+		require.Len(t, page, 2)
+		listed = append(listed, page[0].Key, page[1].Key)
+	}
+	assert.Equal(t, inside, listed)
+
+	for _, want := range []int{7, 3, 3} {
+		count, err := store.Count(ctx, fruit, "")
+		require.NoError(t, err)
+		assert.Equal(t, want, count)
+		require.NoError(t, store.Clear(ctx, fruit, "a."))
+	}
 }
 
 func racingSwaps(t *testing.T, store stores.Store) {

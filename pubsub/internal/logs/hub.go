@@ -181,6 +181,13 @@ func (h *Hub) Read(ctx context.Context, log string, from int64) (brokers.Batch, 
 	return batch, err
 }
 
+// Cached is Read for a caller that would rather not prepare to wait.
+func (h *Hub) Cached(log string, from int64) (batch brokers.Batch, found bool) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.activate(log).cached(from)
+}
+
 // KnownEnd returns an offset that the log has certainly reached, without asking the broker.
 func (h *Hub) KnownEnd(log string) int64 {
 	h.mu.Lock()

@@ -1,0 +1,108 @@
+package directory
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/names"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// Every rule of a topic is looked at for each of its messages.
+const (
+	maxRules        = 1000
+	maxPrefixes     = 100
+	maxPatternBytes = 1024
+)
+
+// MountedError means that another topic has a prefix already.
+type MountedError struct{ Prefix, Topic string }
+
+func (e MountedError) Error() string { return fmt.Sprintf("%q belongs to %s", e.Prefix, e.Topic) }
+
+// SetPrefixes replaces the MQTT prefixes that are mounted on a topic.
+func (d *Directory) SetPrefixes(ctx context.Context, topicID string, prefixes []string) error {
+	if len(prefixes) > maxPrefixes {
+		return catalog.Invalidf("a topic can have at most %d prefixes", maxPrefixes)
+	}
+	for i, prefix := range prefixes {
+		if len(prefix) > maxPatternBytes {
+			return catalog.Invalidf("prefix %d has more than %d bytes", i+1, maxPatternBytes)
+		}
+		if err := names.CheckPrefix(prefix); err != nil {
+			return catalog.Invalidf("invalid prefix %q: %v", prefix, err)
+		}
+	}
+	return d.editTopic(ctx, topicID, func(tx *catalog.Tx, topic *catalog.Topic) error {
+		for _, prefix := range prefixes {
+			if other := tx.Mounted(prefix); other != nil && other.ID != topicID {
+				return MountedError{Prefix: prefix, Topic: names.Home(tx.State, other)}
+			}
+		}
+		topic.Prefixes = Distinct(prefixes)
+		return nil
+	})
+}
+
+// Rule is a topic rule that names its user, if it has one, rather than give their id.
+type Rule struct {
+	catalog.TopicRule
+	User string
+}
+
+// SetRules replaces a topic's rules.
+func (d *Directory) SetRules(ctx context.Context, topicID string, rules []Rule) error {
+	if len(rules) > maxRules {
+		return catalog.Invalidf("a topic can have at most %d rules", maxRules)
+	}
+	return d.editTopic(ctx, topicID, func(tx *catalog.Tx, topic *catalog.Topic) error {
+		var strangers []string
+		topic.Rules = nil
+		for i, rule := range rules {
+			if err := checkRule(tx, topic, &rule.TopicRule); err != nil {
+				return catalog.Invalidf("invalid rule %d: %v", i+1, err)
+			}
+			// A deny stays when its user leaves the project, so it can be sent back.
+			if user := tx.UserNamed(rule.User); user != nil && (rule.Deny || user.MemberOf(topic.ProjectID)) {
+				rule.UserID = user.ID
+			} else if rule.User != "" {
+				strangers = append(strangers, rule.User)
+			}
+			topic.Rules = append(topic.Rules, rule.TopicRule)
+		}
+		if len(strangers) > 0 {
+			return StrangersError{Distinct(strangers)}
+		}
+		return nil
+	})
+}
+
+func checkRule(tx *catalog.Tx, topic *catalog.Topic, rule *catalog.TopicRule) (err error) {
+	// A misspelt role would make a deny do nothing.
+	if rule.Role != "" && !knownRole(tx.State, rule.Role) {
+		return fmt.Errorf("there is no role %.255q", rule.Role)
+	}
+	if len(rule.Pattern) > maxPatternBytes {
+		return fmt.Errorf("the pattern has more than %d bytes", maxPatternBytes)
+	}
+	if rule.Pattern, err = auth.StoredPattern(rule.Pattern, tx.Project(topic.ProjectID).Name); err != nil {
+		return fmt.Errorf("the pattern: %w", err)
+	}
+	return nil
+}
+
+// editTopic lets edit change a copy of a topic, and stores that.
+func (d *Directory) editTopic(ctx context.Context, id string, edit func(*catalog.Tx, *catalog.Topic) error) error {
+	return d.catalog.Update(ctx, func(tx *catalog.Tx) error {
+		if tx.Topic(id) == nil {
+			return catalog.NotFoundError{Kind: catalog.Topics}
+		}
+		topic := new(*tx.Topic(id))
+		if err := edit(tx, topic); err != nil {
+			return err
+		}
+		tx.Put(topic)
+		return nil
+	})
+}

@@ -1,0 +1,155 @@
+package auth
+
+import (
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/sluicemq/sluice/auth/names"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// The variables of a rule's pattern. Their values are names, which cannot hold
+// a slash or a wildcard, so each stands only for itself.
+const (
+	userVariable    = "{user}"
+	projectVariable = "{project}"
+)
+
+func fill(pattern, user, project string) string {
+	if !strings.Contains(pattern, "{") {
+		return pattern
+	}
+	return strings.ReplaceAll(strings.ReplaceAll(pattern, userVariable, user), projectVariable, project)
+}
+
+// StoredPattern checks a rule's pattern, and returns the form in which it
+// follows a rename of the project. Otherwise a rename would lift a deny.
+func StoredPattern(pattern, project string) (string, error) {
+	filled := fill(pattern, "user", "project")
+	if strings.ContainsAny(filled, "{}") {
+		return "", errors.New("the only variables are " + userVariable + " and " + projectVariable)
+	}
+	if rest, own := strings.CutPrefix(pattern, "projects/"+project+"/"); own {
+		pattern = "projects/" + projectVariable + "/" + rest
+	}
+	return pattern, names.CheckFilter(filled)
+}
+
+// ShownPattern undoes StoredPattern.
+func ShownPattern(pattern, project string) string {
+	if rest, own := strings.CutPrefix(pattern, "projects/"+projectVariable+"/"); own {
+		return "projects/" + project + "/" + rest
+	}
+	return pattern
+}
+
+// isFor tells whether a rule of one of the project's topics is about a user.
+func isFor(rule catalog.TopicRule, user *catalog.User, projectID string) bool {
+	switch {
+	case rule.Role != "":
+		_, holds := standing{service: user.ServiceRoles, project: user.RolesIn(projectID)}.roleIn([]string{rule.Role})
+		return holds
+	case rule.UserID != "":
+		return rule.UserID == user.ID && (rule.Deny || user.MemberOf(projectID))
+	default:
+		return user.MemberOf(projectID)
+	}
+}
+
+// eachRule calls visit with the filter of each rule that bears on who's action.
+func eachRule(s *catalog.State, who Principal, action Action, topic *catalog.Topic, visit func(number int, filter string, deny bool)) {
+	if len(topic.Rules) == 0 {
+		return
+	}
+	user, project := who.user(s), s.Project(topic.ProjectID)
+	for i, rule := range topic.Rules {
+		covers := action == Publish && rule.Publish || action == Watch && rule.Subscribe
+		if covers && user != nil && project != nil && isFor(rule, user, project.ID) {
+			visit(i+1, fill(rule.Pattern, user.Name, project.Name), rule.Deny)
+		}
+	}
+}
+
+// applyRules amends what roles and ACLs have decided. A deny wins over everything.
+func applyRules(s *catalog.State, who Principal, resource Resource, decision Decision) Decision {
+	topic := names.TopicOf(s, resource.Name)
+	if topic == nil || topic.ID != resource.ID {
+		return Decision{Action: decision.Action, Ground: ForeignName}
+	}
+	eachRule(s, who, decision.Action, topic, func(number int, filter string, deny bool) {
+		switch {
+		case decision.Ground == DeniedByRule || !deny && decision.Allowed() || !names.Match(filter, resource.Name):
+		case deny:
+			decision.Ground, decision.Rule = DeniedByRule, number
+		default:
+			decision.Ground, decision.Rule = AllowedByRule, number
+		}
+	})
+	return decision
+}
+
+func anyRuleAllows(s *catalog.State, user *catalog.User, projectID string) bool {
+	return slices.ContainsFunc(s.Topics(projectID), func(topic *catalog.Topic) bool {
+		return slices.ContainsFunc(topic.Rules, func(rule catalog.TopicRule) bool { return !rule.Deny && isFor(rule, user, projectID) })
+	})
+}
+
+// Named returns the resource that is one MQTT name of a topic, which may be nil.
+func Named(topic *catalog.Topic, name string) Resource {
+	if topic == nil {
+		return Resource{Name: name}
+	}
+	return Resource{ProjectID: topic.ProjectID, ID: topic.ID, Name: name}
+}
+
+// Reach returns the topics that a filter could bring who messages from, now or
+// after a grant: those that it matches in projects where they have a place.
+func (who Principal) Reach(s *catalog.State, filter string) []*catalog.Topic {
+	user := who.user(s)
+	return names.TopicsOf(s, filter, func(projectID string) bool {
+		return user != nil && (len(user.ServiceRoles) > 0 || user.MemberOf(projectID))
+	})
+}
+
+// DecideFilter allows a filter if it matches any name of these topics that who
+// may Watch. Each message must still be decided on its own.
+func (p *Policy) DecideFilter(who Principal, filter string, topics ...*catalog.Topic) Decision {
+	decision := p.Decide(who, Watch, Resource{Name: "$"}) // Refused, for want of a topic or worse.
+	for _, topic := range topics {
+		examples := catalog.Query(p.catalog, func(s *catalog.State) []string { return examplesOf(s, who, filter, topic.ID) })
+		for _, name := range examples {
+			if one := p.Decide(who, Watch, Named(topic, name)); one.Allowed() {
+				return one
+			} else if one.Ground != ForeignName {
+				decision = one
+			}
+		}
+	}
+	return decision
+}
+
+// examplesOf returns names among which one is allowed, if any of the topic's that the filter matches is.
+func examplesOf(s *catalog.State, who Principal, filter, topicID string) (examples []string) {
+	topic := s.Topic(topicID)
+	if topic == nil || !names.HasWildcard(filter) {
+		return []string{filter}
+	}
+	grants, depth := []string{"#"}, 1
+	eachRule(s, who, Watch, topic, func(_ int, pattern string, deny bool) {
+		if deny {
+			depth = max(depth, strings.Count(pattern, "/")+2)
+		} else {
+			grants = append(grants, pattern)
+		}
+	})
+	for _, region := range names.Regions(s, topic) {
+		within, overlaps := names.Intersect(filter, region)
+		for i := 0; overlaps && i < len(grants); i++ {
+			if granted, ok := names.Intersect(within, grants[i]); ok {
+				examples = append(examples, names.Examples(granted, depth)...)
+			}
+		}
+	}
+	return examples
+}

@@ -1,0 +1,75 @@
+package pubsub
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/sluicemq/sluice/brokers"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// The methods here read a topic without a subscription: the reader keeps its own place.
+
+// End returns the id that the topic's next message will get.
+func (s *Service) End(ctx context.Context, topic *catalog.Topic) (int64, error) {
+	brief, cancel := s.withTimeout(ctx)
+	defer cancel()
+	bounds, err := s.broker.Bounds(brief, topic.Log)
+	return bounds.End, s.blame(ctx, err, topic, errNoTopic)
+}
+
+// FirstSince returns the id of the first message published at or after a time,
+// which may be one that is still to come.
+func (s *Service) FirstSince(ctx context.Context, topic *catalog.Topic, at time.Time) (int64, error) {
+	end, err := s.End(ctx, topic)
+	if err != nil {
+		return 0, err
+	}
+	brief, cancel := s.withTimeout(ctx)
+	defer cancel()
+	offset, found, err := s.broker.OffsetAt(brief, topic.Log, at.Truncate(time.Millisecond))
+	if !found {
+		offset = end
+	}
+	return offset, s.blame(ctx, err, topic, errNoTopic)
+}
+
+// Read offers visit the next few messages from an id on, until it declines one.
+// It returns the id to go on from: that of the declined message, or from itself
+// at the end of the log. It passes over what retention has removed.
+func (s *Service) Read(ctx context.Context, topic *catalog.Topic, from int64, visit func(Delivery) bool) (next int64, err error) {
+	batch, cached := s.hub.Cached(topic.Log, from)
+	if !cached {
+		brief, cancel := s.withTimeout(ctx)
+		defer cancel()
+		if batch, err = s.hub.Read(brief, topic.Log, from); errors.Is(err, brokers.ErrTrimmed) {
+			var bounds brokers.Bounds
+			bounds, err = s.broker.Bounds(brief, topic.Log)
+			batch.Next = max(from, bounds.First)
+		}
+		if err != nil {
+			return from, s.blame(ctx, err, topic, errNoTopic)
+		}
+	}
+	for _, record := range batch.Records {
+		if !visit(deliveryOf(record)) {
+			return record.Offset, nil
+		}
+	}
+	return batch.Next, nil
+}
+
+// Await returns when the topic has a message with that id, or ctx ends.
+func (s *Service) Await(ctx context.Context, topic *catalog.Topic, id int64) error {
+	watch := s.hub.Watch(topic.Log)
+	defer watch.Close()
+	for grown := watch.Grown(); s.hub.KnownEnd(topic.Log) <= id; grown = watch.Grown() {
+		select {
+		case <-grown:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return ctx.Err()
+}
