@@ -146,7 +146,7 @@ var specs = map[Action]Spec{
 	CreateTopic:     byRole(Project, ProjectAdmin),
 	ShowTopic:       byRole(Topic, ProjectAdmin, Publisher),
 	DeleteTopic:     byRole(Topic, ProjectAdmin),
-	ModifyRetention: byRole(Topic, ProjectAdmin),
+	ModifyRetention: byRoleAndACL(Topic, ProjectAdmin),
 	ShowTopicACL:    byRole(Topic, ProjectAdmin),
 	ModifyTopicACL:  byRole(Topic, ProjectAdmin),
 	ShowRules:       byRole(Topic, ProjectAdmin),

@@ -50,6 +50,7 @@ type Config struct {
 	MaxAttributes    int
 	MaxPullBytes     int
 	MaxNameBytes     int
+	MaxPendingBytes  int
 
 	LogLevel  string
 	LogFormat string

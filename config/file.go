@@ -84,6 +84,6 @@ func (a *assignment) take(value jsontext.Value) {
 	case '{':
 		a.fault = errors.New("cannot be an object")
 	default:
-		a.value = string(value)
+		a.value, a.bare = string(value), true
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -27,6 +28,8 @@ type assignment struct {
 	fault error
 	// list is set for a JSON array, whose items are joined by commas.
 	list bool
+	// bare is set for a JSON number or boolean.
+	bare bool
 }
 
 // AddFlags defines --config, and a flag for every key.
@@ -52,7 +55,7 @@ func (f *flagText) String() string { return f.text }
 func (f *flagText) Type() string   { return f.kind }
 
 func (f *flagText) Set(text string) error {
-	if f.kind == kindList && f.given {
+	if f.kind == kindList && f.given && text != "" {
 		text = f.text + "," + text
 	}
 	f.text, f.given = text, true
@@ -71,11 +74,10 @@ func Load(flags *pflag.FlagSet, environ []string) (c Config, warnings []string, 
 	if err != nil {
 		return c, nil, err
 	}
-	for _, a := range slices.Concat(fromFile, readEnvironment(environ, settings), readFlags(flags, settings)) {
+	for _, a := range slices.Concat(fromFile, readEnvironment(environ), readFlags(flags, settings)) {
 		i := slices.IndexFunc(settings, func(s setting) bool { return s.key == a.key })
 		if i < 0 {
-			near, _ := nearest(a.key, settings)
-			warnings = append(warnings, fmt.Sprintf("%s: unknown key %.100q is ignored; the nearest known key is %q", a.source, a.key, near))
+			warnings = append(warnings, fmt.Sprintf("%s: unknown key %.100q is ignored; the nearest known key is %q", a.source, a.key, nearest(a.key, settings)))
 		} else if err := a.applyTo(settings[i]); err != nil {
 			return c, warnings, fmt.Errorf("%s: %w", a.source, err)
 		}
@@ -89,6 +91,10 @@ func (a assignment) applyTo(s setting) error {
 	}
 	if a.list && s.kind != kindList {
 		return fmt.Errorf("%s takes one value, not a list", s.key)
+	}
+	if a.bare && s.kind == kindText {
+		// Otherwise "service_token": false would make that word the root key.
+		return fmt.Errorf(`%s must be a string in quotes; "" leaves it unset`, s.key)
 	}
 	if err := s.set(a.value); err != nil {
 		return fmt.Errorf("%s cannot be %.100q; %w", s.key, a.value, err)
@@ -111,19 +117,15 @@ func readFile(path string) ([]assignment, error) {
 	return parseFile(path, text)
 }
 
-// readEnvironment leaves out variables that are empty, or are nothing like a
-// key: other programs use the prefix too.
-func readEnvironment(environ []string, settings []setting) (found []assignment) {
+// readEnvironment leaves out variables that are empty, and those with the prefix
+// that Kubernetes sets for a service named sluice, or that the tests use.
+func readEnvironment(environ []string) (found []assignment) {
+	foreign := regexp.MustCompile(`^SLUICE_(TEST_|PORT_|PORT=tcp:|SERVICE_HOST=|SERVICE_PORT)`)
 	for _, variable := range environ {
 		name, value, _ := strings.Cut(variable, "=")
-		key, ours := strings.CutPrefix(name, envPrefix)
-		if !ours || value == "" {
-			continue
-		}
-		key = strings.ToLower(key)
-		if _, distance := nearest(key, settings); distance <= 2 {
+		if key, ours := strings.CutPrefix(name, envPrefix); ours && value != "" && !foreign.MatchString(variable) {
 			// An environment file saved on Windows leaves a CR on every value.
-			found = append(found, assignment{key: key, value: strings.TrimSuffix(value, "\r"), source: name})
+			found = append(found, assignment{key: strings.ToLower(key), value: strings.TrimSuffix(value, "\r"), source: name})
 		}
 	}
 	return found
@@ -138,14 +140,15 @@ func readFlags(flags *pflag.FlagSet, settings []setting) (found []assignment) {
 	return found
 }
 
-func nearest(key string, settings []setting) (known string, distance int) {
+func nearest(key string, settings []setting) (known string) {
+	distance := 0
 	key = key[:min(len(key), 100)]
 	for _, s := range settings {
 		if d := editDistance(key, s.key); known == "" || d < distance {
 			known, distance = s.key, d
 		}
 	}
-	return known, distance
+	return known
 }
 
 // editDistance is Levenshtein's.

@@ -74,6 +74,7 @@ func TestErrorsNameTheCause(t *testing.T) {
 		asUTF16("{}", binary.LittleEndian) + "x":   "UTF-16",
 		"{\n\n\"port\":70000}":                     `line 3: port cannot be "70000"; use a whole number from 0 to 65535`,
 		`{"port":1,"PORT":2}`:                      "set twice",
+		`{"service_token":false}`:                  "in quotes",
 		`{"port":["1"]}`:                           "not a list",
 		`{"service_token":{"secret":1}}`:           "service_token cannot be an object",
 		`{"per_resource_auth":"maybe"}`:            "true or false",
@@ -91,9 +92,9 @@ func TestErrorsNameTheCause(t *testing.T) {
 }
 
 func TestUnknownKeyNamesTheNearest(t *testing.T) {
-	_, warnings, err := load(t, `{"kafka_host":{"any":"shape"}}`, []string{"SLUICE_SERVICE_TOKN=secret"})
+	_, warnings, err := load(t, `{"kafka_host":{"any":"shape"}}`, []string{"SLUICE_SERVICE_TOKN=secret", "SLUICE_MONGO_URI=x", "SLUICE_PORT=tcp://127.0.0.1:80"})
 	require.NoError(t, err)
-	require.Len(t, warnings, 2)
+	require.Len(t, warnings, 3)
 	assert.Contains(t, warnings[0], `"kafka_hosts"`)
 	assert.Contains(t, warnings[1], `"service_token"`)
 	assert.NotContains(t, warnings[1], "secret")

@@ -55,6 +55,7 @@ func (c *Config) settings() []setting {
 		{"max_attributes", "100", "most attributes on a message", number(&c.MaxAttributes, 0, 10_000)},
 		{"max_pull_bytes", "16MiB", "largest answer to a pull", size(&c.MaxPullBytes, 1, 1<<29)},
 		{"max_name_bytes", "255", "longest name", size(&c.MaxNameBytes, 16, 4096)},
+		{"max_pending_bytes", "256MiB", "most that the large bodies of all requests in progress may add up to", size(&c.MaxPendingBytes, 1, math.MaxInt)},
 
 		{"log_level", "info", "debug, info, warning, error or fatal", choice(&c.LogLevel, "debug", "info", "warning", "warn", "error", "fatal")},
 		{"log_format", "text", "text or json", choice(&c.LogFormat, "text", "json")},

@@ -22,11 +22,12 @@ type parser struct {
 const (
 	kindBool = "bool"
 	kindList = "list"
+	kindText = "string"
 )
 
 // text accepts anything, so a secret never appears in an error.
 func text(target *string) parser {
-	return parser{"string", func(value string) error {
+	return parser{kindText, func(value string) error {
 		*target = value
 		return nil
 	}}
@@ -47,7 +48,7 @@ func boolean(target *bool) parser {
 }
 
 func choice(target *string, choices ...string) parser {
-	return parser{"string", func(value string) error {
+	return parser{kindText, func(value string) error {
 		i := slices.IndexFunc(choices, func(c string) bool { return fold(c) == fold(value) })
 		if i < 0 {
 			return fmt.Errorf("use one of %q", choices)
@@ -120,17 +121,18 @@ func size(target *int, least, most int) parser {
 	}}
 }
 
+// ParseDuration reads a number of seconds, of days as in "7d", or a duration as Go writes it.
+func ParseDuration(value string) (time.Duration, error) {
+	if n, ok := scaled(value, map[string]int64{"": int64(time.Second), "d": int64(24 * time.Hour)}); ok {
+		return time.Duration(n), nil
+	}
+	return time.ParseDuration(fold(value))
+}
+
 func duration(target *time.Duration, least, most time.Duration) parser {
-	units := map[string]int64{"": int64(time.Second), "d": int64(24 * time.Hour)}
 	return parser{"duration", func(value string) error {
-		n, ok := scaled(value, units)
-		d := time.Duration(n)
-		if !ok {
-			var err error
-			d, err = time.ParseDuration(fold(value))
-			ok = err == nil
-		}
-		if !ok || d < least || d > most {
+		d, err := ParseDuration(value)
+		if err != nil || d < least || d > most {
 			return fmt.Errorf(`use a number of seconds, or a duration such as "90s", "12h" or "7d", from %s to %s`, least, most)
 		}
 		*target = d

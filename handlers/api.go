@@ -9,6 +9,7 @@ import (
 	"context"
 	"net/http"
 	"sync"
+	"sync/atomic"
 
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/directory"
@@ -22,9 +23,12 @@ type API struct {
 	Policy    *auth.Policy
 	Directory *directory.Directory
 	PubSub    *pubsub.Service
-	// Release is this build's version.
-	Release string
+	// Version is this build's release.
+	Version string
+	// MaxPendingBytes bounds the large bodies of all the requests in progress.
+	MaxPendingBytes int64
 
+	heldBytes atomic.Int64
 	// buffers holds *[]byte, for request and response bodies.
 	buffers sync.Pool
 }
@@ -46,6 +50,8 @@ type Call struct {
 	Project      *catalog.Project
 	Topic        *catalog.Topic
 	Subscription *catalog.Subscription
+
+	charged int64
 }
 
 // Resource returns what the call's action is done to.

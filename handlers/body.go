@@ -15,6 +15,7 @@ import (
 
 	"github.com/sluicemq/sluice/config/textfile"
 	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/stores/catalog"
 )
 
 // maxPooledBytes also bounds what a Content-Length can reserve before the bytes arrive.
@@ -52,8 +53,11 @@ func (a *API) withBody(c *Call, invalid Problem, parse func(body []byte) error) 
 	defer a.giveBack(pooled)
 	buffer := bytes.NewBuffer(*pooled)
 	buffer.Grow(int(min(max(c.Request.ContentLength, 0), maxPooledBytes)) + bytes.MinRead)
-	size, err := buffer.ReadFrom(io.LimitReader(c.Request.Body, int64(limits.MaxRequestBytes)+1))
+	size, err := buffer.ReadFrom(&countedBody{Reader: io.LimitReader(c.Request.Body, int64(limits.MaxRequestBytes)+1), api: a, call: c})
 	*pooled = buffer.Bytes()
+	if errors.Is(err, pubsub.ErrBusy) {
+		return problem(http.StatusServiceUnavailable, "Service unavailable").because("requests in progress hold max_pending_bytes (%d)", a.MaxPendingBytes)
+	}
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		return problem(http.StatusRequestTimeout, "The request's body arrived too slowly")
 	}
@@ -102,6 +106,9 @@ func unmarshal(body []byte, value any) error {
 func explain(err error) string {
 	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
 		return fmt.Sprintf("bad JSON at byte %d: %v", syntax.ByteOffset, syntax.Err)
+	}
+	if invalid, ok := errors.AsType[catalog.InvalidError](err); ok {
+		return invalid.Error()
 	}
 	semantic, ok := errors.AsType[*json.SemanticError](err)
 	if !ok {

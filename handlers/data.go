@@ -31,7 +31,6 @@ func newDataReader(bodyBytes int) dataReader {
 
 // read sets the message's payload from a JSON string, which it does not keep.
 func (r *dataReader) read(message *pubsub.Message, quoted []byte) error {
-	message.Notes = nil
 	// Standard base64 needs no escapes, so it nearly always is its own JSON.
 	if r.readStandard(message, quoted[1:len(quoted)-1]) {
 		return nil

@@ -80,7 +80,7 @@ func FuzzMessageComesBack(f *testing.F) {
 }
 
 func FuzzPublishBody(f *testing.F) {
-	f.Add([]byte(`{"MESSAGES":[{"data":"AP\/+","x":[{}],"attributes":{"a":"b"}},null,{"data":null}]}`))
+	f.Add([]byte(`{"MESSAGES":[{"data":"AP\/+","x":[{}],"attributes":{"a":"b"}},{},{"data":null}]}`))
 	f.Fuzz(func(t *testing.T, body []byte) {
 		messages, err := parseMessages(body, roomy)
 		if err != nil {

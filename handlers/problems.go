@@ -86,6 +86,8 @@ func problemOf(err error) Problem {
 		return problem(http.StatusForbidden, forbidden().Message+". User is not a member of the project")
 	case errors.Is(err, directory.ErrAlreadyMember):
 		return problem(http.StatusConflict, "User is already a member of the project")
+	case errors.Is(err, directory.ErrLastAdmin):
+		return problem(http.StatusConflict, "User is the last service admin").because("%v", err)
 	case errors.Is(err, directory.ErrACLChanged):
 		return problem(http.StatusPreconditionFailed, "The ACL has changed").because("read it again for its current ETag, or send add and remove")
 	case errors.Is(err, pubsub.ErrDetached):

@@ -8,6 +8,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/stores/catalog"
 )
 
 // Publish stores a batch of messages, all or none.
@@ -59,21 +60,32 @@ func (l *messageList) UnmarshalJSONFrom(decoder *jsontext.Decoder) error {
 		if err := l.limits.CheckBatch(len(l.messages) + 1); err != nil {
 			return err
 		}
+		if decoder.PeekKind() == 'n' {
+			return catalog.Invalidf("messages/%d is null", len(l.messages))
+		}
 		var message pubsub.Message
-		err := eachIn(decoder, '{', func() error { return l.readField(decoder, &message) })
+		var seen fieldsSeen
+		err := eachIn(decoder, '{', func() error { return l.readField(decoder, &message, &seen) })
 		l.messages = append(l.messages, message)
 		return err
 	})
 }
 
-func (l *messageList) readField(decoder *jsontext.Decoder, message *pubsub.Message) error {
+// fieldsSeen catches a field that comes again in another letter case.
+type fieldsSeen struct{ data, attributes bool }
+
+func (l *messageList) readField(decoder *jsontext.Decoder, message *pubsub.Message, seen *fieldsSeen) error {
 	name, err := readString(decoder)
-	switch {
+	switch data, attributes := strings.EqualFold(name, "data"), strings.EqualFold(name, "attributes"); {
 	case err != nil:
 		return err
-	case strings.EqualFold(name, "data"):
+	case data && seen.data, attributes && seen.attributes:
+		return catalog.Invalidf("messages/%d has %q twice", len(l.messages), name)
+	case data:
+		seen.data = true
 		return l.readData(decoder, message)
-	case strings.EqualFold(name, "attributes"):
+	case attributes:
+		seen.attributes = true
 		return eachIn(decoder, '{', func() error { return l.readAttribute(decoder, message) })
 	default:
 		return decoder.SkipValue()

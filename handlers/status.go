@@ -60,7 +60,7 @@ func (a *API) ShowVersion(c *Call) (any, error) {
 		}
 	}
 	if a.decide(c, auth.ShowRelease).Allowed() {
-		view.Release = a.Release
+		view.Release = a.Version
 	}
 	return view, nil
 }

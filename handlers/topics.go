@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/sluicemq/sluice/config"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
@@ -35,9 +36,9 @@ func (c *Call) viewTopic(topic *catalog.Topic) topicView {
 }
 
 func parseRetention(text string) (time.Duration, error) {
-	retention, err := time.ParseDuration(text)
+	retention, err := config.ParseDuration(text)
 	if err != nil || retention < time.Second {
-		return 0, invalidArguments("Topic").because(`messageRetentionDuration must be a second or more, written like "3600s" or "72h"`)
+		return 0, invalidArguments("Topic").because(`messageRetentionDuration must be a second or more, written like "3600s", "72h" or "7d"`)
 	}
 	return retention.Truncate(time.Second), nil
 }

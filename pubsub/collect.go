@@ -161,8 +161,24 @@ func (c *collector) read(from int64, fresh bool) (brokers.Batch, error) {
 		return brokers.Batch{Next: from}, nil
 	}
 	batch, err := c.hub.Read(c.round.ctx, c.topic.Log, from)
+	if err != nil && c.round.ctx.Err() != nil {
+		if len(c.scanned) > 0 {
+			c.outOfTime = true
+			return brokers.Batch{Next: from}, nil
+		}
+		return batch, slowLogError{from, err}
+	}
 	if fresh && err == nil && batch.Next == from {
 		c.round.nothingFrom = min(c.round.nothingFrom, from)
 	}
 	return batch, err
 }
+
+// slowLogError means that a read took longer than a round can wait.
+type slowLogError struct {
+	from  int64
+	cause error
+}
+
+func (e slowLogError) Error() string { return e.cause.Error() }
+func (e slowLogError) Unwrap() error { return e.cause }

@@ -51,6 +51,7 @@ type position struct {
 
 // round is what the steps of one round share.
 type round struct {
+	// ctx is for reading the log. It ends soon, since acks wait for the round.
 	ctx context.Context
 	// nothingFrom is the lowest offset at which a step has found the log to end.
 	nothingFrom int64
@@ -97,7 +98,9 @@ func (p *positions) change(subscription *catalog.Subscription, apply func(cursor
 }
 
 func (p *positions) runRound(ctx context.Context, id string, steps []*step) error {
-	at, r := p.position(id), &round{ctx: ctx, nothingFrom: math.MaxInt64}
+	reading, cancel := context.WithTimeout(ctx, p.steps.Timeout/8)
+	defer cancel()
+	at, r := p.position(id), &round{ctx: reading, nothingFrom: math.MaxInt64}
 	for confirmed := false; ; confirmed = true {
 		state, doubted := at.state, true
 		if at.version != stores.Absent {

@@ -2,6 +2,7 @@ package pubsub
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/sluicemq/sluice/pubsub/cursor"
@@ -142,8 +143,17 @@ func (p *pull) attempt(ctx context.Context, last bool) (deliveries []Delivery, l
 			return at.confirmedFor == p.subscription && (len(at.state.Leases) == 0 || time.Since(at.confirmed) < leaseRecheck)
 		}
 	}
-	err = p.positions.do(s)
-	return deliveries, s.left, err
+	for began := time.Now(); ; {
+		err = p.positions.do(s)
+		slow, isSlow := errors.AsType[slowLogError](err)
+		if !isSlow || time.Since(began) > p.options.Timeout {
+			return deliveries, s.left, err
+		}
+		// Waiting for the log here holds up nobody, and leaves the answer in the cache.
+		if _, err := p.Read(ctx, p.topic, slow.from, func(Delivery) bool { return false }); err != nil {
+			return nil, left, err
+		}
+	}
 }
 
 // wait returns when another attempt might find something, or must be the last.

@@ -66,7 +66,7 @@ type Service struct {
 
 // Open starts a service. It refuses a broker that does not hold the catalog's topics.
 func Open(ctx context.Context, options Options) (*Service, error) {
-	if err := bindBroker(ctx, options.Catalog, options.Broker.Identity()); err != nil {
+	if err := catalog.Query(options.Catalog, func(state *catalog.State) error { return checkBroker(state, options.Broker) }); err != nil {
 		return nil, err
 	}
 	s := &Service{
@@ -117,19 +117,12 @@ func (e WrongBrokerError) Error() string {
 	return fmt.Sprintf("the store's topics keep their messages in %s, but this node is set to use %s", e.Want, e.Got)
 }
 
-func bindBroker(ctx context.Context, c *catalog.Catalog, identity string) error {
-	return c.Update(ctx, func(tx *catalog.Tx) error {
-		installation := tx.Installation()
-		if installation.Broker == identity {
-			return nil
-		}
-		if len(tx.IDs(catalog.Topics)) > 0 {
-			return WrongBrokerError{Want: installation.Broker, Got: identity}
-		}
-		installation.Broker = identity
-		tx.Put(installation)
-		return nil
-	})
+// checkBroker accepts any broker while there are no topics. The first topic decides.
+func checkBroker(state *catalog.State, broker brokers.Broker) error {
+	if bound := state.Installation().Broker; bound != broker.Identity() && len(state.IDs(catalog.Topics)) > 0 {
+		return WrongBrokerError{Want: bound, Got: broker.Identity()}
+	}
+	return nil
 }
 
 func (s *Service) withTimeout(ctx context.Context) (context.Context, context.CancelFunc) {
@@ -145,5 +138,5 @@ func (s *Service) blame(ctx context.Context, err error, topic *catalog.Topic, go
 	if catalog.Query(s.catalog, func(state *catalog.State) bool { return state.Topic(topic.ID) == nil }) {
 		return gone
 	}
-	return fmt.Errorf("%w: %s: %w", brokers.ErrUnavailable, topic.Log, err)
+	return fmt.Errorf("%w: the broker has no log %s", brokers.ErrUnavailable, topic.Log)
 }

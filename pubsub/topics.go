@@ -36,7 +36,7 @@ func (s *Service) CreateTopic(ctx context.Context, projectID, name string, reten
 			if state.TopicNamed(projectID, name) != nil {
 				return catalog.ExistsError{Kind: catalog.Topics}
 			}
-			return nil
+			return checkBroker(state, s.broker)
 		},
 		func(ctx context.Context) error { return s.broker.Create(ctx, topic.Log, retention) })
 }
@@ -60,6 +60,10 @@ func create[T any, E interface {
 	err = s.catalog.Update(ctx, func(tx *catalog.Tx) error {
 		entry = new(template)
 		tx.Put(entry)
+		if installation := tx.Installation(); data.Log != "" && installation.Broker != s.broker.Identity() {
+			installation.Broker = s.broker.Identity()
+			tx.Put(installation)
+		}
 		return check(tx.State)
 	})
 	// After an outage the entry may exist after all, and would need its data.

@@ -22,9 +22,13 @@ func (r router) admit(call *handlers.Call, route Route) error {
 		}
 	}
 	key := r.keyOf(call.Request)
-	if key == "" || route.busy() {
-		if err := r.decide(call, key); err == nil || key == "" {
-			return err
+	if key == "" {
+		return r.decide(call, key)
+	}
+	if route.busy() {
+		r.API.Catalog.KeepUp(call.Request.Context())
+		if r.decide(call, key) == nil {
+			return nil
 		}
 	}
 	r.API.Catalog.Refresh(call.Request.Context())

@@ -2,6 +2,7 @@ package routing
 
 import (
 	"net/http"
+	"regexp"
 	"strings"
 	"time"
 
@@ -17,6 +18,9 @@ const (
 	requestIDHeader   = "X-Request-Id"
 	maxRequestIDBytes = 128
 )
+
+// keyLike finds a key that a caller has sent in place of a name, and an error repeats.
+var keyLike = regexp.MustCompile(`[0-9a-f]{64,}`)
 
 // requestID keeps the id that a proxy or a client chose, if it is harmless in a log.
 func requestID(request *http.Request) string {
@@ -55,7 +59,7 @@ func (r router) record(call *handlers.Call, route Route, status int, took time.D
 		}
 	})
 	if err != nil {
-		fields[logrus.ErrorKey] = err.Error()
+		fields[logrus.ErrorKey] = keyLike.ReplaceAllString(err.Error(), "(key?)")
 	}
 	r.Log.WithFields(fields).Log(level, "request")
 }

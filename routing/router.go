@@ -9,6 +9,7 @@ import (
 	"github.com/gorilla/mux"
 	"github.com/sirupsen/logrus"
 
+	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/apikey"
 	"github.com/sluicemq/sluice/handlers"
 )
@@ -33,7 +34,11 @@ func New(options Options) http.Handler {
 	// Cleaning a path would redirect, with the key in the new address.
 	routes := mux.NewRouter().SkipClean(true)
 	for _, route := range Routes() {
-		routes.Methods(route.Method).Path(route.Path).HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		methods := []string{route.Method}
+		if route.Action == auth.ShowStatus {
+			methods = append(methods, http.MethodHead) // As some load balancers probe.
+		}
+		routes.Methods(methods...).Path(route.Path).HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 			r.serve(w, request, route, func(call *handlers.Call) (any, error) {
 				if err := r.admit(call, route); err != nil {
 					return nil, err
@@ -54,6 +59,7 @@ func (r router) serve(w http.ResponseWriter, request *http.Request, route Route,
 	w.Header().Set(requestIDHeader, requestID(request))
 	call := &handlers.Call{Request: request, Header: w.Header(), Vars: mux.Vars(request), Action: route.Action}
 	answer, err := survive(handle, call)
+	r.API.Release(call)
 	status := r.API.Write(w, answer, err)
 	r.record(call, route, status, time.Since(started), err)
 }

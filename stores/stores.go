@@ -132,6 +132,8 @@ type DraftID struct {
 // Draft is a document that an operator put into the store by hand.
 type Draft struct {
 	ID DraftID
+	// Replaces is the key of the document that the draft may have been written over.
+	Replaces string
 	// Value is a JSON object of any shape.
 	Value []byte
 }

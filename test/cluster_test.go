@@ -129,6 +129,27 @@ func TestRacingCreationsHaveOneWinner(t *testing.T) {
 	}
 }
 
+func TestRemadeTopicIsTheNewOneOnEveryNode(t *testing.T) {
+	a, b := twoNodes(t, nil)
+	for range 4 {
+		b.Publish("old")
+		a.Must("DELETE "+site.Topic, nil)
+		a.Must("DELETE "+site.Subscription, nil)
+		a.Must("PUT "+site.Topic, nil)
+		a.Subscribe(site.Subscription, nil)
+		require.Equal(t, []string{"0"}, b.Publish("new"))
+		require.Equal(t, []string{"new"}, b.Pull(10).Texts())
+	}
+}
+
+func TestNodeOnTheWrongLogDoesNoHarm(t *testing.T) {
+	s := site.Cluster(t)
+	right, wrong := s.Start(), s.Start("--kafka-hosts=", "--log-level=fatal")
+	right.Harbour(nil)
+	assert.NotEqual(t, 200, wrong.Try("PUT "+site.Project+"/topics/astray", nil).Status)
+	s.Start().Publish("still starts")
+}
+
 func TestMongoOperationsPerRequest(t *testing.T) {
 	const rounds = 100
 	s := site.Cluster(t)
@@ -190,9 +211,24 @@ func TestLogOutageIsA503(t *testing.T) {
 	kafka, err := kfake.NewCluster(kfake.NumBrokers(1))
 	require.NoError(t, err)
 	defer kafka.Close()
-	root := site.Embedded(t).Start("--kafka-hosts", kafka.ListenAddrs()[0], "--backend-timeout=1s", "--log-level=fatal")
-	root.Harbour(nil)
+	root := site.Embedded(t).Start("--kafka-hosts", kafka.ListenAddrs()[0], "--backend-timeout=2s", "--log-level=fatal")
+	root.Harbour(individual(600))
+	root.Publish("leased")
+	leased := root.Pull(1)
 	kafka.Close()
+
+	var pulls sync.WaitGroup
+	for range 4 {
+		pulls.Go(func() {
+			_, answer := root.TryPull(site.Subscription, 1, 0)
+			assert.Contains(t, string(answer.Body), "message log is unavailable")
+		})
+	}
+	for range 5 {
+		root.Lease(600, leased...).Is(200)
+	}
+	root.Ack(leased...).Is(200)
+	pulls.Wait()
 
 	_, answer := root.TryPublish("lost")
 	answer.Is(503, "message log")

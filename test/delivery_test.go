@@ -159,6 +159,8 @@ func TestBadBatchStoresNothing(t *testing.T) {
 		after(`{},{},{},{},{}`):                               {400, "more than 5 messages (max_batch_messages)"},
 		after(`{"attributes":{"a":"","b":"","c":""}}`):        {400, "more than 2 attributes (max_attributes)"},
 		after(`{"attributes":{"berth":4}}`):                   {400, "messages/1/attributes/berth must be a string"},
+		after(`{"data":"","DATA":""}`):                        {400, "twice"},
+		after(`null`):                                         {400, "messages/1 is null"},
 		after(`{"data":7}`):                                   {400, "messages/1/data must be a string"},
 		after(`"text"`):                                       {400, "messages/1 must be an object"},
 		after("{\"data\":\"\xff\"}"):                          {400, "invalid UTF-8"},
@@ -222,6 +224,7 @@ func TestRetentionMovesTheCursorAndCountsTheLoss(t *testing.T) {
 		root.Publish("kept")
 		assert.Equal(t, []string{"kept"}, root.Pull(10).Texts())
 		root.Must("GET "+site.Subscription, nil).Is(200, `"lostMessages":2`, `"backlog":1`)
+		root.Ack(ackID(2)).Is(400)
 		root.Try("POST "+site.Subscription+":modifyOffset", `{"offset":2}`).Is(400, "from 3 to 4")
 	})
 }

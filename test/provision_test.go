@@ -65,6 +65,7 @@ func TestHandPopulatedUsersAndRoles(t *testing.T) {
 	malformed := []string{
 		`{"name":"no spaces","project":"harbour","token":"HIDDEN1"}`,
 		`{"name":"typed","project":"harbour","token":"HIDDEN2","roles":"member"}`,
+		`{"name":"copy","_revision":3,"token":"HIDDEN5","memberships":[]}`,
 		`{"name":"keyless","project":"harbour"}`,
 		`{"name":"climber","project":"harbour","token":"HIDDEN3","roles":["service_admin"]}`,
 		`{"name":"john","project":"harbour","token":"HIDDEN4"}`,
@@ -119,9 +120,15 @@ func TestEditsAndDeletionsByHand(t *testing.T) {
 	rig.Eventually(t, "the bad edit to be undone", func() bool { return strings.Contains(fmt.Sprint(dump(t, s.DB)["roles"]), "clerk") })
 	root.As("NEW").Must(list, nil)
 
-	_, err := s.DB.Collection("users").DeleteOne(t.Context(), bson.M{"name": "john"})
+	root.Must("PUT "+site.Topic, nil)
+	root.Allow(site.Topic, "john")
+	_, err := s.DB.Collection("users").ReplaceOne(t.Context(), bson.M{"name": "john"}, extJSON(t, strings.Replace(john, "member", "publisher", 1)))
 	require.NoError(t, err)
-	comesTo(t, http.StatusUnauthorized, root.As("NEW"), list, nil)
+	comesTo(t, 200, root.As("S3CR3T"), "POST "+site.Topic+":publish", `{"messages":[]}`)
+
+	_, err = s.DB.Collection("users").DeleteOne(t.Context(), bson.M{"name": "john"})
+	require.NoError(t, err)
+	comesTo(t, http.StatusUnauthorized, root.As("S3CR3T"), list, nil)
 }
 
 func TestThousandsOfUsersInsertedAtOnce(t *testing.T) {

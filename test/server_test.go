@@ -2,6 +2,7 @@ package test
 
 import (
 	"encoding/json"
+	"fmt"
 	"io/fs"
 	"net"
 	"net/url"
@@ -81,6 +82,8 @@ func TestFirstStartMakesAnAdminOnce(t *testing.T) {
 
 		second := sluice.Serve(s, "--service-token=")
 		assert.NotRegexp(t, `[0-9a-f]{64}`, second.Stdout.String())
+		second.As(key).Try("DELETE /v1/users/admin", nil).Is(409)
+		second.As(key).Try("PUT /v1/users/admin", `{"service_roles":[]}`).Is(409)
 		second.As(key).Must("GET /v1/users", nil).Is(200, `"totalSize":1`)
 	})
 }
@@ -106,6 +109,8 @@ func TestKeysReachNeitherLogNorDisk(t *testing.T) {
 	} {
 		assert.NotContains(t, string(server.Try("GET "+path, nil).Body), key)
 	}
+	server.Try("POST "+site.Topic+":modifyAcl", site.Object{"add": []string{key}}).Is(404)
+	server.Must("HEAD /healthz", nil)
 	id := server.Try("GET "+site.Project+"/topics/%1b%5b2J%0a", nil).Is(400).Header.Get("X-Request-Id")
 	assert.Equal(t, "trace-7", server.With("X-Request-Id", "trace-7").Must("GET /healthz", nil).Header.Get("X-Request-Id"))
 	require.Zero(t, server.Signal(syscall.SIGINT))
@@ -141,4 +146,21 @@ func TestCORSIsOffUnlessConfigured(t *testing.T) {
 	assert.Equal(t, origin, browser.Try("GET /v1/users", nil).Is(401).Header.Get(allow))
 	browser.Header.Set("Access-Control-Request-Method", "PUT")
 	assert.Contains(t, browser.Try("OPTIONS "+site.Topic, nil).Is(204).Header.Get("Access-Control-Allow-Headers"), "X-Api-Key")
+}
+
+func TestLargeBodiesShareOneBudget(t *testing.T) {
+	root := harbour(t, "--max-pending-bytes=100KiB", "--log-level=fatal")
+	large := strings.Repeat("x", 100<<10)
+	stalled, err := new(net.Dialer).DialContext(t.Context(), "tcp", strings.TrimPrefix(root.URL, "http://"))
+	require.NoError(t, err)
+	_, err = fmt.Fprintf(stalled, "POST %s:publish?key=%s HTTP/1.1\r\nHost: x\r\nContent-Length: 999999\r\n\r\n%s", site.Topic, site.RootKey, large+large[:60<<10])
+	require.NoError(t, err)
+
+	status := func(want int) func() bool {
+		return func() bool { _, answer := root.TryPublish(large); return answer.Status == want }
+	}
+	rig.Eventually(t, "a refusal", status(503))
+	root.Publish("small ones get through")
+	require.NoError(t, stalled.Close())
+	rig.Eventually(t, "room", status(200))
 }

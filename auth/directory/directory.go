@@ -24,6 +24,8 @@ const (
 var (
 	// ErrNotMember means that the user exists, but not in the project.
 	ErrNotMember = errors.New("the user is not a member of the project")
+	// ErrLastAdmin means that a change would leave no service admin.
+	ErrLastAdmin = errors.New("the last service admin cannot step down; make another first")
 	// ErrAlreadyMember means that the user is in the project already.
 	ErrAlreadyMember = errors.New("the user is already a member of the project")
 )

@@ -22,7 +22,7 @@ func (d *Directory) MakeFirstAdmin(ctx context.Context, keep func(key string) er
 		}
 		installation.FirstAdminMade = true
 		tx.Put(installation)
-		if slices.ContainsFunc(tx.Users(), func(u *catalog.User) bool { return slices.Contains(u.ServiceRoles, auth.ServiceAdmin) }) {
+		if slices.ContainsFunc(tx.Users(), isServiceAdmin) {
 			return nil
 		}
 		name, key = "admin", apikey.New()

@@ -3,6 +3,7 @@ package directory
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/apikey"
@@ -42,6 +43,11 @@ func (d *Directory) CreateUser(ctx context.Context, by auth.Principal, edit User
 func (d *Directory) UpdateUser(ctx context.Context, by auth.Principal, name string, edit UserEdit) (user *catalog.User, err error) {
 	err = d.overUser(ctx, by, name, func(tx *catalog.Tx, old *catalog.User) error {
 		user = new(*old)
+		if edit.ServiceRoles != nil && !slices.Contains(edit.ServiceRoles, auth.ServiceAdmin) {
+			if err := checkResignation(tx, by, old); err != nil {
+				return err
+			}
+		}
 		return d.applyEdit(tx, by, user, edit)
 	})
 	return user, err
@@ -60,7 +66,25 @@ func (d *Directory) RefreshKey(ctx context.Context, by auth.Principal, name stri
 
 // DeleteUser removes a user from the service and from every ACL.
 func (d *Directory) DeleteUser(ctx context.Context, by auth.Principal, name string) error {
-	return d.overUser(ctx, by, name, (*catalog.Tx).RemoveUser)
+	return d.overUser(ctx, by, name, func(tx *catalog.Tx, user *catalog.User) error {
+		if err := checkResignation(tx, by, user); err != nil {
+			return err
+		}
+		return tx.RemoveUser(user)
+	})
+}
+
+func isServiceAdmin(user *catalog.User) bool {
+	return slices.Contains(user.ServiceRoles, auth.ServiceAdmin)
+}
+
+// checkResignation stops the last service admin from locking everyone out.
+func checkResignation(tx *catalog.Tx, by auth.Principal, user *catalog.User) error {
+	another := func(other *catalog.User) bool { return other != user && isServiceAdmin(other) }
+	if by.UserID == user.ID && isServiceAdmin(user) && !slices.ContainsFunc(tx.Users(), another) {
+		return ErrLastAdmin
+	}
+	return nil
 }
 
 // overUser edits a user who holds nothing that by does not.

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/google/uuid"
+
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/apikey"
 	"github.com/sluicemq/sluice/auth/directory"
@@ -33,7 +35,7 @@ func (p *Provisioner) begin(tx *catalog.Tx) *change {
 
 // handwriting is the part of a user that operators write in a form of their own.
 type handwriting struct {
-	Token   string   `json:"token"`
+	Token   *string  `json:"token"`
 	Project string   `json:"project"`
 	Roles   []string `json:"roles"`
 }
@@ -43,8 +45,9 @@ type userDraft struct {
 	catalog.Profile
 	handwriting
 	ServiceRoles []string `json:"service_roles"`
-	// Projects is ARGO's form, which must not be half understood.
-	Projects any `json:"projects"`
+	// These are ARGO's form and Sluice's own, which must not be half understood.
+	Projects    any `json:"projects"`
+	Memberships any `json:"memberships"`
 }
 
 type ruleDraft struct {
@@ -65,7 +68,7 @@ func (c *change) adopt(draft stores.Draft) error {
 	if err := decode(draft.Value, &user); err != nil {
 		return err
 	}
-	return c.addUser(user)
+	return c.addUser(user, draft.Replaces)
 }
 
 // decode's error names a field and never a value, which could be a key.
@@ -98,17 +101,23 @@ func (c *change) addRule(draft ruleDraft) error {
 	return nil
 }
 
-// addUser makes a user, or adds to one who has the same name and the same key.
-func (c *change) addUser(draft userDraft) error {
-	if draft.Token == "" {
+// addUser makes a user. It changes one whose document the draft has replaced, or
+// who has the same name and the same key.
+func (c *change) addUser(draft userDraft, replaces string) error {
+	if draft.Token == nil {
 		return errors.New(`"token" is missing`)
 	}
-	if draft.Projects != nil {
-		return errors.New(`"projects" is not understood: give one "project" and its "roles"`)
+	if draft.Projects != nil || draft.Memberships != nil {
+		return errors.New(`a list of projects is not understood: give one "project" and its "roles"`)
 	}
 	user := &catalog.User{Name: draft.Name}
-	if existing := c.userNamed(draft.Name); existing != nil {
-		if existing.KeyDigest != apikey.Digest(draft.Token) {
+	if replaced := c.tx.User(replaces); replaced != nil {
+		user = new(*replaced)
+		user.Name = draft.Name
+	} else if existing := c.userNamed(draft.Name); existing == nil && uuid.Validate(replaces) == nil {
+		user.ID = replaces // Replaced before this node loaded it. Its ACL entries still stand.
+	} else if existing != nil {
+		if existing.KeyDigest != apikey.Digest(*draft.Token) {
 			return fmt.Errorf("the user %s exists, with another key", draft.Name)
 		}
 		user = new(*existing)
@@ -124,8 +133,11 @@ func (c *change) addUser(draft userDraft) error {
 
 // putUser checks a user, applies the handwriting, and stores the result.
 func (c *change) putUser(user *catalog.User, hand handwriting) error {
-	if hand.Token != "" {
-		user.KeyDigest = apikey.Digest(hand.Token)
+	if hand.Token != nil {
+		if *hand.Token == "" {
+			return errors.New(`"token" is empty; to end a key, set another or delete the user`)
+		}
+		user.KeyDigest = apikey.Digest(*hand.Token)
 	}
 	if err := c.checkUser(user); err != nil {
 		return err

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/sirupsen/logrus"
 
@@ -20,7 +21,8 @@ const reviewPage = 1000
 // on the nodes that happen to restart.
 //
 // If another node commits during the scan, a difference may be its doing. This
-// commit then conflicts, and the review runs again.
+// commit then conflicts, and the review runs again. So a document of a newer
+// format is a bad edit like any other: a newer node's would be in the feed.
 func (p *Provisioner) review(ctx context.Context, kind stores.Kind) error {
 	after, last := p.reviewed[kind], ""
 	var findings []finding
@@ -40,7 +42,7 @@ func (p *Provisioner) review(ctx context.Context, kind stores.Kind) error {
 				return catalog.ErrMore
 			}
 			edited, err := change.takeEdit(document)
-			if errors.Is(err, catalog.ErrMore) || errors.Is(err, stores.ErrNewerFormat) {
+			if errors.Is(err, catalog.ErrMore) {
 				return err
 			}
 			if good := tx.Entry(kind, document.Key); err != nil && good != nil {
@@ -50,13 +52,15 @@ func (p *Provisioner) review(ctx context.Context, kind stores.Kind) error {
 				findings = append(findings, finding{document.Key, "took in an edit made by hand", nil})
 			}
 		}
-		for _, id := range tx.IDs(kind) {
-			if id > after && (last == "" || id <= last) && !stored[id] {
-				if err := change.takeDeletion(kind, id); err != nil {
-					return err
-				}
-				findings = append(findings, finding{id, "took in a deletion made by hand", nil})
+		missing := slices.DeleteFunc(tx.IDs(kind), func(id string) bool { return id <= after || last != "" && id > last || stored[id] })
+		if missing, err = p.notReplaced(ctx, kind, missing); err != nil {
+			return err
+		}
+		for _, id := range missing {
+			if err := change.takeDeletion(kind, id); err != nil {
+				return err
 			}
+			findings = append(findings, finding{id, "took in a deletion made by hand", nil})
 		}
 		return nil
 	})
@@ -68,6 +72,22 @@ func (p *Provisioner) review(ctx context.Context, kind stores.Kind) error {
 		f.logTo(p.log.WithFields(logrus.Fields{"collection": kind, "id": f.id}))
 	}
 	return nil
+}
+
+// notReplaced leaves out users whose documents have been written over, and who
+// must keep their ACL entries. A rule that has been is deleted and made anew.
+func (p *Provisioner) notReplaced(ctx context.Context, kind stores.Kind, missing []string) ([]string, error) {
+	if kind != catalog.Users || len(missing) == 0 {
+		return missing, nil
+	}
+	replaced := map[string]bool{}
+	for draft, err := range p.store.Drafts(ctx, kind) {
+		if err != nil {
+			return nil, err
+		}
+		replaced[draft.Replaces] = true
+	}
+	return slices.DeleteFunc(missing, func(id string) bool { return replaced[id] }), nil
 }
 
 type finding struct {
@@ -100,7 +120,7 @@ func (c *change) takeEdit(document stores.Document) (edited bool, err error) {
 	if err := decode(document.Value, &hand); err != nil {
 		return false, err
 	}
-	if !edited && hand.Token == "" && hand.Project == "" && hand.Roles == nil {
+	if !edited && hand.Token == nil && hand.Project == "" && hand.Roles == nil {
 		return false, nil
 	}
 	user := entry.(*catalog.User)

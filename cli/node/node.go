@@ -110,7 +110,8 @@ func (n *Node) start(ctx context.Context) error {
 	}
 
 	api := &handlers.API{
-		Catalog: entries, Policy: auth.NewPolicy(entries, n.config.PerResourceAuth), Directory: people, PubSub: service, Release: Release,
+		Catalog: entries, Policy: auth.NewPolicy(entries, n.config.PerResourceAuth), Directory: people, PubSub: service,
+		Version: Release, MaxPendingBytes: int64(n.config.MaxPendingBytes),
 	}
 	n.serveHTTP(web, routing.New(routing.Options{
 		API:          api,
@@ -136,7 +137,9 @@ func (n *Node) limits() pubsub.Limits {
 }
 
 func (n *Node) openCatalog(ctx context.Context, store stores.Store) (*catalog.Catalog, *directory.Directory, error) {
-	entries, err := catalog.Open(ctx, store, catalog.Options{MaxAge: n.config.MaxPolicyAge, Timeout: n.config.BackendTimeout, Log: n.log})
+	entries, err := catalog.Open(ctx, store, catalog.Options{
+		MaxAge: n.config.MaxPolicyAge, Timeout: n.config.BackendTimeout, Shared: n.config.StoreHost != "", Log: n.log,
+	})
 	if err != nil {
 		return nil, nil, err
 	}

@@ -32,7 +32,7 @@ type Lease struct {
 
 // State is a position in a log.
 type State struct {
-	// Start is where the subscription began, or was last moved to.
+	// Start is where the subscription began, or was last moved to by hand or by retention.
 	Start int64
 	// Next is the first offset not delivered since then.
 	Next int64
@@ -99,7 +99,9 @@ func (s State) Trim(first int64) State {
 	}
 	before := s.Backlog(first)
 	s.Leases = without(s.Leases, []Span{{0, first}})
-	s.Next = max(s.Next, first)
+	if first > s.Next {
+		s.Start, s.Next = first, first
+	}
 	s.Lost += before - s.outstanding()
 	return s
 }

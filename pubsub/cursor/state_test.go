@@ -146,7 +146,9 @@ func (m *machine) Trim(t *rapid.T) {
 			delete(m.model.deadlines, offset)
 		}
 	}
-	m.model.next = max(m.model.next, first)
+	if first > m.model.next {
+		m.model.start, m.model.next = first, first
+	}
 }
 
 func (m *machine) Move(t *rapid.T) {

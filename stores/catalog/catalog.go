@@ -32,7 +32,9 @@ type Options struct {
 	MaxAge time.Duration
 	// Timeout bounds one step of an Update.
 	Timeout time.Duration
-	Log     logrus.FieldLogger
+	// Shared is set if other nodes may use the store.
+	Shared bool
+	Log    logrus.FieldLogger
 }
 
 // Catalog is safe for concurrent use.
@@ -46,6 +48,9 @@ type Catalog struct {
 	// confirmed is when the state was last known to be the store's latest.
 	confirmed atomic.Pointer[time.Time]
 	failing   atomic.Bool
+	// The turn's holder owns these. namesSafe is when the last change may be answered.
+	freed     freedNames
+	namesSafe time.Time
 
 	mu      sync.RWMutex
 	state   *State
@@ -54,7 +59,7 @@ type Catalog struct {
 
 // Open loads the catalog. Follow keeps it current.
 func Open(ctx context.Context, store stores.Catalog, options Options) (*Catalog, error) {
-	c := &Catalog{store: store, options: options, turn: make(chan struct{}, 1), changed: make(chan struct{})}
+	c := &Catalog{store: store, options: options, turn: make(chan struct{}, 1), changed: make(chan struct{}), freed: freedNames{}}
 	if err := c.load(ctx); err != nil {
 		return nil, err
 	}
@@ -184,10 +189,15 @@ func (c *Catalog) catchUp(ctx context.Context) error {
 
 func (c *Catalog) apply(change stores.Change) error {
 	entries := make([]Entry, len(change.Documents))
+	c.freed.forgetOld()
+	c.namesSafe = time.Time{}
 	for i, document := range change.Documents {
 		var err error
 		if entries[i], err = c.decode(document); err != nil {
 			return err
+		}
+		if safe := c.freed.note(c.state.Entry(document.Kind, document.Key), entries[i]); c.options.Shared && safe.After(c.namesSafe) {
+			c.namesSafe = safe
 		}
 	}
 	c.publish(func() {

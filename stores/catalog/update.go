@@ -40,8 +40,13 @@ type Tx struct {
 func (c *Catalog) Update(ctx context.Context, edit func(*Tx) error) error {
 	for {
 		step, cancel := context.WithTimeout(context.WithoutCancel(ctx), c.options.Timeout)
-		err := c.withTurn(step, func() error { return c.commit(step, edit) })
+		var safe time.Time
+		err := c.withTurn(step, func() error {
+			defer func() { safe = c.namesSafe }()
+			return c.commit(step, edit)
+		})
 		cancel()
+		time.Sleep(time.Until(safe))
 		if !errors.Is(err, ErrMore) {
 			return err
 		}

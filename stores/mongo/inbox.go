@@ -14,7 +14,12 @@ type draftKey struct {
 	ID bson.RawValue `bson:"_id"`
 }
 
-// Drafts implements stores.Inbox. A draft is any document without a revision.
+// isDraft matches a document without a revision, or a copy of one under a new id.
+func isDraft() bson.A {
+	return bson.A{bson.M{revisionField: bson.M{"$exists": false}}, bson.M{"_id": bson.M{"$type": "objectId"}}}
+}
+
+// Drafts implements stores.Inbox.
 func (s *Store) Drafts(ctx context.Context, kind stores.Kind) iter.Seq2[stores.Draft, error] {
 	return func(yield func(stores.Draft, error) bool) {
 		if err := s.eachDraft(ctx, kind, func(draft stores.Draft) bool { return yield(draft, nil) }); err != nil {
@@ -28,7 +33,7 @@ func (s *Store) eachDraft(ctx context.Context, kind stores.Kind, visit func(stor
 	if _, err := s.settledHead(ctx); err != nil {
 		return err
 	}
-	found, err := s.db.Collection(string(kind)).Find(ctx, bson.M{revisionField: bson.M{"$exists": false}})
+	found, err := s.db.Collection(string(kind)).Find(ctx, bson.M{"$or": isDraft()})
 	if err != nil {
 		return unavailable(err)
 	}
@@ -38,7 +43,8 @@ func (s *Store) eachDraft(ctx context.Context, kind stores.Kind, visit func(stor
 		if err != nil {
 			return err
 		}
-		if !visit(stores.Draft{ID: stores.DraftID{Kind: kind, Key: string(key)}, Value: toJSON(found.Current)}) {
+		draft := stores.Draft{ID: stores.DraftID{Kind: kind, Key: string(key)}, Value: toJSON(found.Current)}
+		if draft.Replaces, _ = found.Current.Lookup("_id").StringValueOK(); !visit(draft) {
 			return nil
 		}
 	}
@@ -55,7 +61,7 @@ func (s *Store) removeDrafts(ctx context.Context, drafts []write) error {
 		ids[draft.Kind] = append(ids[draft.Kind], key.ID)
 	}
 	for kind, batch := range ids {
-		filter := bson.M{"_id": bson.M{"$in": batch}, revisionField: bson.M{"$exists": false}}
+		filter := bson.M{"_id": bson.M{"$in": batch}, "$or": isDraft()}
 		if _, err := s.db.Collection(string(kind)).DeleteMany(ctx, filter); err != nil {
 			return err
 		}

@@ -1,0 +1,53 @@
+package catalog
+
+import (
+	"context"
+	"maps"
+	"time"
+)
+
+// A node that resolved a name from a copy that is even slightly old could take a
+// message for a topic that has been deleted and made again, and lose it. So no
+// node acts on a copy older than maxLag, and a change that reuses a name is not
+// answered until that name has been free for as long.
+const maxLag = 500 * time.Millisecond
+
+// KeepUp is Refresh if the polls have fallen behind, and otherwise does nothing.
+// Whoever resolves a name without a Refresh calls it first.
+func (c *Catalog) KeepUp(ctx context.Context) {
+	if time.Since(*c.confirmed.Load()) > maxLag {
+		c.Refresh(ctx)
+	}
+}
+
+// freedNames says when names of projects, topics and subscriptions were lately
+// given up. It does not tell the kinds or projects apart, which at worst makes a
+// change wait needlessly.
+type freedNames map[string]time.Time
+
+func nameOf(entry Entry) string {
+	switch entry := entry.(type) {
+	case *Project:
+		return entry.Name
+	case Guarded:
+		return entry.Base().Name
+	default:
+		return ""
+	}
+}
+
+// note records one entry's change, and returns when its name is safe to use.
+func (f freedNames) note(old, entry Entry) (safe time.Time) {
+	before, after := nameOf(old), nameOf(entry)
+	if before == after {
+		return safe
+	}
+	if before != "" {
+		f[before] = time.Now()
+	}
+	return f[after].Add(maxLag)
+}
+
+func (f freedNames) forgetOld() {
+	maps.DeleteFunc(f, func(_ string, freed time.Time) bool { return time.Since(freed) > maxLag })
+}
