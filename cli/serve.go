@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -80,7 +81,8 @@ func welcome(server *node.Node, settings config.Config) string {
 	if settings.StoreHost != "" {
 		policy = "MongoDB, database " + settings.StoreDB
 	}
-	text := fmt.Sprintf("Sluice %s is listening on %s\n  messages in: %s\n  policy in:   %s\n", node.Release, server.URL, messages, policy)
+	text := fmt.Sprintf("Sluice %s is listening on %s\n  MQTT:        %s\n  messages in: %s\n  policy in:   %s\n",
+		node.Release, server.URL, cmp.Or(server.MQTTURL, "off"), messages, policy)
 	if admin := server.FirstAdmin; admin != nil {
 		text += fmt.Sprintf("\nMade the user %s. Its key is shown only now, and saved in %s:\n  %s\n", admin.Name, admin.KeyFile, admin.Key)
 	}

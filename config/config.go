@@ -27,6 +27,7 @@ type Config struct {
 	CertificateKey string
 	AllowPlaintext bool
 	CORSOrigins    []string
+	MQTT           MQTT
 
 	DataDir      string
 	MinFreeBytes int
@@ -54,6 +55,21 @@ type Config struct {
 
 	LogLevel  string
 	LogFormat string
+}
+
+// MQTT is the settings whose keys start with "mqtt_".
+type MQTT struct {
+	Enabled               bool
+	Port                  int
+	ConnectTimeout        time.Duration
+	MaxKeepAlive          time.Duration
+	MaxSessionExpiry      time.Duration
+	MaxPacketBytes        int
+	MaxConnections        int
+	MaxConnectionsPerUser int
+	MaxSubscriptions      int
+	MaxInflight           int
+	MaxRetained           int
 }
 
 // Kafka is the settings whose keys start with "kafka_".

@@ -24,6 +24,18 @@ func (c *Config) settings() []setting {
 		{"allow_plaintext", "false", "listen beyond loopback without TLS", boolean(&c.AllowPlaintext)},
 		{"cors_origins", "", "web origins that may call the API, or *", list(&c.CORSOrigins, checkOrigin)},
 
+		{"mqtt_enabled", "true", "serve MQTT, on mqtt_port and as a WebSocket at /mqtt", boolean(&c.MQTT.Enabled)},
+		{"mqtt_port", "1883", "MQTT port; 0 takes a free one", number(&c.MQTT.Port, 0, math.MaxUint16)},
+		{"mqtt_connect_timeout", "10s", "how long a client has for TLS and its CONNECT", duration(&c.MQTT.ConnectTimeout, 100*time.Millisecond, time.Hour)},
+		{"mqtt_max_keep_alive", "0", "longest keep-alive, in seconds; 0 means no cap", duration(&c.MQTT.MaxKeepAlive, 0, math.MaxUint16*time.Second)},
+		{"mqtt_max_session_expiry", "30d", "longest that a session outlives its connection", duration(&c.MQTT.MaxSessionExpiry, time.Second, 36500*day)},
+		{"mqtt_max_packet_bytes", "11MiB", "largest packet from a client", size(&c.MQTT.MaxPacketBytes, 128, 1<<28)},
+		{"mqtt_max_connections", "100000", "most connections to one node", number(&c.MQTT.MaxConnections, 1, math.MaxInt32)},
+		{"mqtt_max_connections_per_user", "20000", "most connections of one user to one node", number(&c.MQTT.MaxConnectionsPerUser, 1, math.MaxInt32)},
+		{"mqtt_max_subscriptions", "1000", "most filters in one session", number(&c.MQTT.MaxSubscriptions, 1, 10_000)},
+		{"mqtt_max_inflight", "256", "most unacknowledged messages sent to one client", number(&c.MQTT.MaxInflight, 1, 16384)},
+		{"mqtt_max_retained", "100000", "most retained messages in one topic", number(&c.MQTT.MaxRetained, 0, math.MaxInt32)},
+
 		{"data_dir", "data", "folder for embedded data and generated secrets", text(&c.DataDir)},
 		{"min_free_bytes", "256MiB", "free disk space below which the embedded log refuses messages", size(&c.MinFreeBytes, 0, math.MaxInt)},
 		{"store_host", "", "MongoDB URI or host:port; unset means embedded", text(&c.StoreHost)},

@@ -50,6 +50,9 @@ func (c *collector) collect(state cursor.State) (cursor.State, error) {
 			return state, err
 		}
 		bounds, err := c.broker.Bounds(c.round.ctx, c.topic.Log)
+		if err != nil && c.round.ctx.Err() != nil {
+			err = slowLogError{state.Oldest(), err}
+		}
 		if err != nil {
 			return state, err
 		}

@@ -15,9 +15,10 @@ import (
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
+const groupKind stores.Kind = "consumer_groups"
+
 const (
-	groupKind   stores.Kind = "consumer_groups"
-	groupFormat             = 1
+	groupFormat = 1
 	// groupLeaseSeconds is how long a member has before its message may go to another too.
 	groupLeaseSeconds = 60
 	maxGroupMembers   = 10_000

@@ -39,25 +39,36 @@ func (s *Service) FirstSince(ctx context.Context, topic *catalog.Topic, at time.
 // It returns the id to go on from: that of the declined message, or from itself
 // at the end of the log. It passes over what retention has removed.
 func (s *Service) Read(ctx context.Context, topic *catalog.Topic, from int64, visit func(Delivery) bool) (next int64, err error) {
+	brief, cancel := s.withTimeout(ctx)
+	defer cancel()
+	batch, err := s.hub.Read(brief, topic.Log, from)
+	if errors.Is(err, brokers.ErrTrimmed) {
+		var bounds brokers.Bounds
+		bounds, err = s.broker.Bounds(brief, topic.Log)
+		batch.Next = max(from, bounds.First)
+	}
+	if err != nil {
+		return from, s.blame(ctx, err, topic, errNoTopic)
+	}
+	return offerEach(batch, visit), nil
+}
+
+// ReadCached is Read if that would not have to wait, and otherwise does nothing.
+func (s *Service) ReadCached(topic *catalog.Topic, from int64, visit func(Delivery) bool) (next int64, cached bool) {
 	batch, cached := s.hub.Cached(topic.Log, from)
 	if !cached {
-		brief, cancel := s.withTimeout(ctx)
-		defer cancel()
-		if batch, err = s.hub.Read(brief, topic.Log, from); errors.Is(err, brokers.ErrTrimmed) {
-			var bounds brokers.Bounds
-			bounds, err = s.broker.Bounds(brief, topic.Log)
-			batch.Next = max(from, bounds.First)
-		}
-		if err != nil {
-			return from, s.blame(ctx, err, topic, errNoTopic)
-		}
+		return from, false
 	}
+	return offerEach(batch, visit), true
+}
+
+func offerEach(batch brokers.Batch, visit func(Delivery) bool) (next int64) {
 	for _, record := range batch.Records {
 		if !visit(deliveryOf(record)) {
-			return record.Offset, nil
+			return record.Offset
 		}
 	}
-	return batch.Next, nil
+	return batch.Next
 }
 
 // Await returns when the topic has a message with that id, or ctx ends.

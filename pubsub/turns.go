@@ -51,9 +51,10 @@ func (t *turns) take(ctx context.Context, key string) (pass func(), err error) {
 	}
 }
 
+const readerKind stores.Kind = "readers"
+
 const (
-	readerKind   stores.Kind = "readers"
-	readerFormat             = 1
+	readerFormat = 1
 	// A seat is renewed every seatRenewal. A consumer on another node looks at it
 	// every seatPoll, and takes it when it has not changed for seatLife.
 	seatRenewal = 2 * time.Second

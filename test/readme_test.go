@@ -26,7 +26,7 @@ func TestREADME(t *testing.T) {
 	config, err := os.ReadFile("../config.json")
 	require.NoError(t, err)
 	require.NoError(t, os.WriteFile(filepath.Join(clone, "config.json"), config, 0o600))
-	server := sluice.Launch(t, clone, []string{"SLUICE_PORT=0"}).Serving()
+	server := sluice.Launch(t, clone, []string{"SLUICE_PORT=0", "SLUICE_MQTT_PORT=0"}).Serving()
 
 	run := func(script string) string {
 		shell := exec.CommandContext(t.Context(), "sh", "-ec", strings.ReplaceAll(script, "http://127.0.0.1:8080", server.URL))

@@ -18,6 +18,7 @@ import (
 	"github.com/sluicemq/sluice/auth/provision"
 	"github.com/sluicemq/sluice/config"
 	"github.com/sluicemq/sluice/handlers"
+	"github.com/sluicemq/sluice/mqtt"
 	"github.com/sluicemq/sluice/pubsub"
 	"github.com/sluicemq/sluice/routing"
 	"github.com/sluicemq/sluice/stores"
@@ -39,6 +40,8 @@ type Options struct {
 type Node struct {
 	// URL is where the API listens, such as http://127.0.0.1:8080.
 	URL string
+	// MQTTURL is like mqtt://127.0.0.1:1883, or empty if MQTT is off.
+	MQTTURL string
 	// FirstAdmin is set if this start made that user.
 	FirstAdmin *FirstAdmin
 
@@ -79,6 +82,10 @@ func (n *Node) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	devices, err := n.listenMQTT(ctx)
+	if err != nil {
+		return err
+	}
 	store, err := n.openStore(ctx)
 	if err != nil {
 		return err
@@ -109,20 +116,23 @@ func (n *Node) start(ctx context.Context) error {
 		return err
 	}
 
-	api := &handlers.API{
-		Catalog: entries, Policy: auth.NewPolicy(entries, n.config.PerResourceAuth), Directory: people, PubSub: service,
-		Version: Release, MaxPendingBytes: int64(n.config.MaxPendingBytes),
-	}
-	n.serveHTTP(web, routing.New(routing.Options{
-		API:          api,
-		Keys:         apikey.NewChecker(entries, n.config.ServiceToken),
+	policy, keys := auth.NewPolicy(entries, n.config.PerResourceAuth), apikey.NewChecker(entries, n.config.ServiceToken)
+	api := routing.New(routing.Options{
+		API: &handlers.API{
+			Catalog: entries, Policy: policy, Directory: people, PubSub: service,
+			Version: Release, MaxPendingBytes: int64(n.config.MaxPendingBytes),
+		},
+		Keys:         keys,
 		KeyInQuery:   n.config.AuthOption != config.KeyInHeader,
 		KeyInHeader:  n.config.AuthOption != config.KeyInQuery,
 		MaxNameBytes: n.config.MaxNameBytes,
 		CORSOrigins:  n.config.CORSOrigins,
 		Log:          n.log,
-	}))
-	n.undo = append(n.undo, func() error { service.Drain(); return nil })
+	})
+	api, stopMQTT := n.serveMQTT(devices, mqtt.Options{Catalog: entries, Policy: policy, Keys: keys, PubSub: service, Records: store}, api)
+	n.serveHTTP(web, api)
+	// MQTT stops first: its consumers would spin on pulls that no longer wait.
+	n.undo = append(n.undo, func() error { service.Drain(); return nil }, stopMQTT)
 	return nil
 }
 
@@ -133,6 +143,7 @@ func (n *Node) limits() pubsub.Limits {
 		MaxBatchMessages: n.config.MaxBatchMessages,
 		MaxAttributes:    n.config.MaxAttributes,
 		MaxPullBytes:     n.config.MaxPullBytes,
+		MaxRetained:      n.config.MQTT.MaxRetained,
 	}
 }
 

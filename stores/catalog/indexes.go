@@ -10,7 +10,7 @@ import (
 // replace puts entry, which may be nil, in the place of the one with that id.
 func (s *State) replace(kind stores.Kind, id string, entry Entry) {
 	old := s.entries[kind][id]
-	if kind == Projects || kind == Topics && (old == nil || entry == nil || !slices.Equal(old.(*Topic).Prefixes, entry.(*Topic).Prefixes)) {
+	if nameOf(old) != nameOf(entry) || !slices.Equal(prefixesOf(old), prefixesOf(entry)) {
 		s.namesRevision = s.revision
 	}
 	if old != nil {
@@ -21,6 +21,13 @@ func (s *State) replace(kind stores.Kind, id string, entry Entry) {
 		entry.index(s, true)
 		s.entries.set(kind, id, entry, true)
 	}
+}
+
+func prefixesOf(entry Entry) []string {
+	if topic, isTopic := entry.(*Topic); isTopic {
+		return topic.Prefixes
+	}
+	return nil
 }
 
 func (p *Project) index(s *State, add bool) { set(s.projectsByName, p.Name, p, add) }

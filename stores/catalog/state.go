@@ -107,7 +107,7 @@ func (s *State) Mounted(prefix string) *Topic { return s.topicsByPrefix[prefix] 
 // Mounts yields every mounted prefix with its topic.
 func (s *State) Mounts() iter.Seq2[string, *Topic] { return maps.All(s.topicsByPrefix) }
 
-// NamesRevision changes whenever an MQTT name may have come to mean another topic.
+// NamesRevision changes whenever an MQTT name may have come to mean something else.
 func (s *State) NamesRevision() int64 { return s.namesRevision }
 
 // Subscription finds a subscription by id.

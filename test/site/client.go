@@ -16,9 +16,13 @@ type Object = map[string]any
 
 // Client calls a server with one key. It shares no code with the server.
 type Client struct {
-	T      testing.TB
-	URL    string
-	Key    string
+	T   testing.TB
+	URL string
+	// MQTT is the host:port of the server's MQTT listener.
+	MQTT string
+	Key  string
+	// Name is the key's user, if it came from User.
+	Name   string
 	Header http.Header
 	HTTP   *http.Client
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"net/http"
+	"strings"
 
 	"github.com/stretchr/testify/require"
 )
@@ -42,7 +43,8 @@ func (c Client) Member(name string, roles ...string) Client {
 // User makes a user, and returns a client with their key.
 func (c Client) User(name string, body Object) Client {
 	c.T.Helper()
-	return c.As(c.Must("POST /v1/users/"+name, body).Object()["token"].(string))
+	c.Name, c.Key = name, c.Must("POST /v1/users/"+name, body).Object()["token"].(string)
+	return c
 }
 
 // Allow adds users to the ACL at a path.
@@ -165,4 +167,42 @@ func (a *Answer) decode(body any) {
 	if a.Status == http.StatusOK {
 		a.Err = json.Unmarshal(a.Body, body)
 	}
+}
+
+// Home is the MQTT name of Topic, and Inbox that of Subscription.
+const (
+	Home  = "projects/harbour/topics/arrivals"
+	Inbox = "projects/harbour/subscriptions/pilots"
+)
+
+// Mount replaces the MQTT prefixes of Topic.
+func (c Client) Mount(prefixes ...string) {
+	c.T.Helper()
+	c.Must("POST "+Topic+":modifyMqtt", Object{"prefixes": append([]string{}, prefixes...)})
+}
+
+// Rules replaces the rules of Topic. Each is written like "allow user:ana publish,subscribe a/#".
+func (c Client) Rules(lines ...string) {
+	c.T.Helper()
+	rules := []Object{}
+	for _, line := range lines {
+		words := strings.Fields(line)
+		rules = append(rules, Object{"effect": words[0], "who": words[1], "access": strings.Split(words[2], ","), "pattern": words[3]})
+	}
+	c.Must("POST "+Topic+":modifyRules", Object{"rules": rules})
+}
+
+// Broker makes Harbour, gives its topic every MQTT name, and returns a project
+// admin: for that user, the server is an ordinary MQTT broker.
+func (c Client) Broker() Client {
+	c.T.Helper()
+	c.Harbour(nil)
+	c.Mount("")
+	return c.Member("ana", "project_admin")
+}
+
+// On returns the client as it would call another node.
+func (c Client) On(node Client) Client {
+	node.Name, node.Key = c.Name, c.Key
+	return node
 }

@@ -63,7 +63,7 @@ func (b Binary) Serve(s *Site, more ...string) *Process {
 // Serving waits for the end of the welcome text.
 func (p *Process) Serving() *Process {
 	p.T.Helper()
-	welcome := regexp.MustCompile(`(?s)listening on (\S+).*curl `)
+	welcome := regexp.MustCompile(`(?s)listening on (\S+)\s+MQTT: +(\S+).*curl `)
 	rig.Eventually(p.T, "the server to start", func() bool {
 		select {
 		case <-p.exited:
@@ -72,7 +72,8 @@ func (p *Process) Serving() *Process {
 		}
 		return welcome.MatchString(p.Stdout.String())
 	})
-	p.Client = newClient(p.T, welcome.FindStringSubmatch(p.Stdout.String())[1])
+	urls := welcome.FindStringSubmatch(p.Stdout.String())
+	p.Client = newClient(p.T, urls[1], urls[2])
 	return p
 }
 

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -36,7 +37,7 @@ type Site struct {
 // Embedded returns a site that needs nothing but a folder.
 func Embedded(t testing.TB) *Site {
 	dir := filepath.Join(t.TempDir(), "data")
-	return &Site{t: t, DataDir: dir, flags: []string{"--port=0", "--data-dir=" + dir, "--service-token=" + RootKey, "--min-free-bytes=0"}}
+	return &Site{t: t, DataDir: dir, flags: []string{"--port=0", "--mqtt-port=0", "--data-dir=" + dir, "--service-token=" + RootKey, "--min-free-bytes=0"}}
 }
 
 // OnMongo returns a site with a real MongoDB and the embedded log.
@@ -85,7 +86,7 @@ func (s *Site) Start(more ...string) *Server {
 	n, err := node.Start(s.t.Context(), node.Options{Config: settings, Log: log, FS: s.FS})
 	require.NoError(s.t, err)
 
-	server := &Server{Client: newClient(s.t, n.URL), Node: n}
+	server := &Server{Client: newClient(s.t, n.URL, n.MQTTURL), Node: n}
 	server.Stop = sync.OnceFunc(func() {
 		server.HTTP.CloseIdleConnections()
 		assert.NoError(s.t, n.Close())
@@ -94,8 +95,9 @@ func (s *Site) Start(more ...string) *Server {
 	return server
 }
 
-func newClient(t testing.TB, url string) Client {
+func newClient(t testing.TB, url, mqttURL string) Client {
 	client := &http.Client{Timeout: 2 * rig.Patience, Transport: &http.Transport{MaxIdleConnsPerHost: 64}}
 	t.Cleanup(client.CloseIdleConnections)
-	return Client{T: t, URL: url, Key: RootKey, HTTP: client}
+	_, mqtt, _ := strings.Cut(mqttURL, "://")
+	return Client{T: t, URL: url, MQTT: mqtt, Key: RootKey, HTTP: client}
 }

@@ -1,0 +1,185 @@
+package mqtt
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"runtime/debug"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/mqtt/packet"
+)
+
+// farewellTimeout is how long a connection that is ending waits for its client.
+const farewellTimeout = time.Second
+
+// errGone means that the client has left, and can be told nothing.
+var errGone = errors.New("the client closed the connection")
+
+// conn is one client's connection.
+//
+// Its locks are taken in the order session.mu, a tap's mu, mu. None is held
+// while the socket is read or written.
+type conn struct {
+	server *Server
+	socket net.Conn
+	remote string
+	reader packet.Reader
+	// ctx ends with the connection. Work that the client has asked for does not use it.
+	ctx    context.Context
+	cancel context.CancelFunc
+
+	// These are set by the handshake, before established.
+	terms
+	who         auth.Principal
+	established atomic.Bool
+
+	session  session
+	reading  sync.WaitGroup
+	handling task
+	sending  task
+	settling task
+
+	mu sync.Mutex
+	// drained is signalled when the inbox or the replies shrink, and at the end.
+	drained sync.Cond
+	inbox   inbox
+	// replies are encoded packets, other than PUBLISH, that wait to be written.
+	replies []byte
+	window  window
+	// cause is why the connection is ending, or nil.
+	cause error
+	// unwritable is set once a write has failed.
+	unwritable bool
+	// goodbye is the client's DISCONNECT.
+	goodbye *packet.Disconnect
+}
+
+// terms are what CONNECT and CONNACK agreed.
+type terms struct {
+	version  packet.Version
+	clientID string
+	// silence is how long the client may send nothing; 0 is for ever.
+	silence time.Duration
+	// lasting is set if CONNECT asked for a session that outlives the connection.
+	lasting bool
+	// The rest is what the client will take.
+	maxPacketBytes, maxInflight, maxAliases int
+	wantsReasons                            bool
+}
+
+func newConn(s *Server, socket net.Conn, remote string) *conn {
+	c := &conn{server: s, socket: socket, remote: remote}
+	c.ctx, c.cancel = context.WithCancel(context.Background())
+	c.reader.Source, c.reader.Buffers = (*patientReader)(c), &s.readBuffers
+	c.drained.L = &c.mu
+	c.handling.run = func() { c.guard(c.handleInbox) }
+	c.sending.run = func() { c.guard(c.send) }
+	c.settling.run = c.settle
+	return c
+}
+
+// guard ends the connection if work fails. A panic ends that connection only.
+func (c *conn) guard(work func() error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			c.log().Errorf("panic: %v\n%s", cause, debug.Stack())
+			c.end(packet.Errorf(packet.ImplementationError, "internal error"))
+		}
+	}()
+	if err := work(); err != nil {
+		c.end(err)
+	}
+}
+
+// log never shows payloads, nor a user name that has not been proven.
+func (c *conn) log() *logrus.Entry {
+	return c.server.Log.WithFields(logrus.Fields{"remote": c.remote, "user_id": c.who.UserID, "client_id": fmt.Sprintf("%.60s", c.clientID)})
+}
+
+// end starts closing the connection. It does not block, and the first cause counts.
+func (c *conn) end(cause error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.cause != nil {
+		return
+	}
+	c.cause = cause
+	c.cancel()
+	c.drained.Broadcast()
+	if c.established.Load() {
+		_ = c.socket.SetWriteDeadline(time.Now().Add(farewellTimeout))
+		go c.finish() // Owned through Server.connections.
+	} else {
+		_ = c.socket.SetReadDeadline(time.Now()) // The handshake finishes by itself.
+	}
+}
+
+// finish first sees through what the client has already sent, and answers it.
+func (c *conn) finish() {
+	defer c.server.forget(c)
+	c.handling.stop()
+	c.sending.stop()
+	c.mu.Lock()
+	last, cause := c.replies, c.cause
+	c.mu.Unlock()
+
+	level := logrus.DebugLevel
+	if !errors.Is(cause, errGone) {
+		fault := faultOf(cause, packet.ServerBusy)
+		if c.version == packet.V5 {
+			last = c.explained(last, fault.Cause, func(out []byte, why packet.Properties) []byte {
+				return packet.AppendDisconnect(out, fault.Reason, why)
+			})
+		}
+		if fault.Reason != packet.ServerShuttingDown {
+			level = logrus.InfoLevel
+		}
+	}
+	if c.server.Log.IsLevelEnabled(level) {
+		c.log().WithField("reason", cause.Error()).Log(level, "MQTT connection closed")
+	}
+	c.sayLast(last)
+	c.closeSession()
+	c.hangUp()
+}
+
+func (c *conn) sayLast(packets []byte) {
+	if len(packets) > 0 && !c.unwritable {
+		_ = c.socket.SetWriteDeadline(time.Now().Add(farewellTimeout))
+		_, _ = c.socket.Write(packets) // There is nothing more to do for a client that has gone.
+	}
+}
+
+// hangUp reads what the client is still sending. Closing with that unread would
+// reset the connection, and could cost the client the last packet.
+func (c *conn) hangUp() {
+	if half, ok := c.socket.(interface{ CloseWrite() error }); ok && half.CloseWrite() == nil {
+		_ = c.socket.SetReadDeadline(time.Now().Add(farewellTimeout))
+		c.reading.Wait()
+		_, _ = io.Copy(io.Discard, c.socket)
+	}
+	_ = c.socket.Close()
+	c.reading.Wait()
+}
+
+// explained appends a packet with a reason string, or without if it would be too
+// large for the client, or not at all if even that would.
+func (c *conn) explained(out []byte, why string, encode func([]byte, packet.Properties) []byte) []byte {
+	if why != "" {
+		if with := encode(out, packet.Properties{{ID: packet.ReasonString, Text: why}}); len(with)-len(out) <= c.maxPacketBytes {
+			return with
+		}
+	}
+	if without := encode(out, nil); len(without)-len(out) <= c.maxPacketBytes {
+		return without
+	}
+	return out
+}

@@ -1,0 +1,200 @@
+package mqtt
+
+import (
+	"context"
+	"errors"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/sirupsen/logrus"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/mqtt/packet"
+	"github.com/sluicemq/sluice/mqtt/sessions"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+const (
+	// maxConnectBytes is what someone who has not logged in can make the server hold.
+	maxConnectBytes = 256 << 10
+	// receiveMaximum is how many publishes of a client may await their last ack.
+	receiveMaximum = 1024
+	// maxAliases is for each direction.
+	maxAliases = 64
+)
+
+// handshake runs on a goroutine of its own, so that the stack which it grows is
+// not the one that an idle connection keeps.
+func (c *conn) handshake() {
+	var connack []byte
+	c.guard(func() (err error) {
+		connack, err = c.connect()
+		return err
+	})
+	if connack == nil {
+		defer c.server.forget(c)
+		c.closeSession()
+		c.refuse()
+		c.hangUp()
+		return
+	}
+
+	c.mu.Lock()
+	c.replies = connack
+	c.established.Store(true)
+	ended := c.cause != nil
+	if !ended {
+		c.reading.Go(func() { c.guard(c.read) })
+	}
+	c.mu.Unlock()
+	if ended {
+		c.finish()
+		return
+	}
+	c.review() // The catalog may have changed meanwhile.
+	c.sending.kick()
+}
+
+// refuse answers a CONNECT, unless the protocol wants silence.
+func (c *conn) refuse() {
+	c.mu.Lock()
+	cause := c.cause
+	c.mu.Unlock()
+	fault, level := faultOf(cause, packet.ServerUnavailable), logrus.InfoLevel
+	if errors.Is(cause, errGone) {
+		level = logrus.DebugLevel // Probably a health check.
+	}
+	c.log().WithField("reason", cause.Error()).Log(level, "MQTT connection refused")
+	switch fault.Reason {
+	case packet.MalformedPacket, packet.ProtocolError, packet.TopicNameInvalid:
+		if c.version < packet.V5 {
+			return
+		}
+	case packet.SessionTakenOver, packet.ServerShuttingDown:
+		fault.Reason = packet.ServerUnavailable // A CONNACK has neither.
+	default:
+	}
+	if c.version != 0 {
+		c.sayLast(c.explained(nil, fault.Cause, func(out []byte, why packet.Properties) []byte {
+			return packet.AppendConnack(out, c.version, false, fault.Reason, why)
+		}))
+	}
+}
+
+// connect reads the CONNECT, opens the session and returns the CONNACK.
+func (c *conn) connect() ([]byte, error) {
+	request, err := c.readConnect()
+	if err != nil {
+		return nil, err
+	}
+	granted, expiry, err := c.agree(request)
+	if err != nil {
+		return nil, err
+	}
+	if err := c.logIn(request); err != nil {
+		return nil, err
+	}
+	will, err := c.acceptWill(request.Will)
+	if err != nil {
+		return nil, err
+	}
+	if len(packet.AppendConnack(nil, c.version, false, packet.Success, granted)) > c.maxPacketBytes {
+		return nil, packet.Errorf(packet.PacketTooLarge, "the client's maximum packet size is too small for a CONNACK")
+	}
+	resumed, err := c.openSession(request.CleanStart, expiry, will)
+	if err != nil {
+		return nil, err
+	}
+	return packet.AppendConnack(nil, c.version, resumed, packet.Success, granted), nil
+}
+
+func (c *conn) readConnect() (*packet.Connect, error) {
+	// One deadline covers the TLS handshake too, however the bytes trickle in.
+	c.mu.Lock()
+	if c.cause == nil {
+		_ = c.socket.SetDeadline(time.Now().Add(c.server.Limits.ConnectTimeout))
+	}
+	c.mu.Unlock()
+	first, body, err := c.reader.Next(min(maxConnectBytes, c.server.Limits.MaxPacketBytes))
+	if err != nil {
+		return nil, readError(err, "no CONNECT within mqtt_connect_timeout")
+	}
+	_ = c.socket.SetWriteDeadline(time.Time{})
+	request, err := packet.DecodeConnect(first, body)
+	if request != nil {
+		c.version, c.maxPacketBytes = request.Version, packet.MaxBytes
+	}
+	return request, err
+}
+
+// agree settles the terms, and returns the properties that tell the client.
+func (c *conn) agree(request *packet.Connect) (granted packet.Properties, expiry time.Duration, err error) {
+	limits, asked := c.server.Limits, request.Properties
+	c.maxPacketBytes = int(min(asked.Number(packet.MaximumPacketSize, packet.MaxBytes), packet.MaxBytes))
+	c.maxInflight = min(int(asked.Number(packet.ReceiveMaximum, math.MaxUint16)), limits.MaxInflight)
+	c.maxAliases = min(int(asked.Number(packet.TopicAliasMaximum, 0)), maxAliases)
+	c.wantsReasons = asked.Number(packet.RequestProblemInfo, 1) == 1
+	granted = packet.Properties{
+		{ID: packet.ReceiveMaximum, Number: receiveMaximum},
+		{ID: packet.MaximumPacketSize, Number: uint32(limits.MaxPacketBytes)},
+		{ID: packet.TopicAliasMaximum, Number: maxAliases},
+	}
+	if _, wanted := asked.Get(packet.AuthMethod); wanted {
+		return nil, 0, packet.Errorf(packet.BadAuthenticationMethod, "log in with a user name, and its key as the password")
+	}
+
+	if c.clientID = request.ClientID; c.clientID == "" {
+		if c.version < packet.V5 && !request.CleanStart {
+			return nil, 0, packet.Errorf(packet.ClientIDNotValid, "a session that lasts needs a client id")
+		}
+		c.clientID = strings.ReplaceAll(uuid.NewString(), "-", "")
+		granted = append(granted, packet.Property{ID: packet.AssignedClientID, Text: c.clientID})
+	}
+
+	keepAlive := time.Duration(request.KeepAlive) * time.Second
+	if limit := limits.MaxKeepAlive.Truncate(time.Second); limit > 0 && (keepAlive == 0 || keepAlive > limit) {
+		keepAlive = limit
+		granted = append(granted, packet.Property{ID: packet.ServerKeepAlive, Number: uint32(limit / time.Second)})
+	}
+	c.silence = keepAlive * 3 / 2
+
+	expiry = time.Duration(asked.Number(packet.SessionExpiry, 0)) * time.Second
+	if c.version < packet.V5 && !request.CleanStart {
+		expiry = math.MaxInt64
+	}
+	if c.lasting = expiry > 0; expiry > limits.MaxSessionExpiry {
+		expiry = limits.MaxSessionExpiry
+		granted = append(granted, packet.Property{ID: packet.SessionExpiry, Number: uint32(expiry / time.Second)})
+	}
+	return granted, expiry, nil
+}
+
+func (c *conn) logIn(request *packet.Connect) error {
+	return c.server.afterRefresh(func() error {
+		who := c.server.Keys.Identify(request.Password)
+		if refusal, is := errors.AsType[auth.RefusedError](c.server.Policy.Recognises(who)); is && refusal.Ground == auth.StalePolicy {
+			return refusal
+		}
+		user := catalog.Query(c.server.Catalog, func(s *catalog.State) *catalog.User { return s.User(who.UserID) })
+		if user == nil || user.Name != request.UserName {
+			return packet.Errorf(packet.BadUserNameOrPassword, "the password must be the user's API key")
+		}
+		c.who = who
+		return nil
+	})
+}
+
+// afterRefresh lets a refusal stand only if it still does after catching up with
+// other nodes, where the client may just have been given access.
+func (s *Server) afterRefresh(check func() error) error {
+	s.Catalog.KeepUp(context.Background())
+	if check() == nil {
+		return nil
+	}
+	s.Catalog.Refresh(context.Background())
+	return check()
+}
+
+func (c *conn) evict() { c.end(sessions.ErrTaken) }

@@ -1,0 +1,154 @@
+package mqtt
+
+import (
+	"math"
+	"strconv"
+	"time"
+	"unicode/utf8"
+
+	"github.com/sluicemq/sluice/auth/names"
+	"github.com/sluicemq/sluice/mqtt/packet"
+	"github.com/sluicemq/sluice/pubsub"
+)
+
+// The notes on a message that was published over MQTT.
+const (
+	// flagsNote is the QoS as a digit, 'r' for retain or else '-', and the origin:
+	// the start of the publishing session's key.
+	flagsNote   = pubsub.NotePrefix + "mqtt"
+	originBytes = 12
+	// receiptNote is the nonce of a sessions.Receipt.
+	receiptNote = flagsNote + ".receipt"
+	expiryNote  = flagsNote + ".expiry"
+	utf8Note    = flagsNote + ".utf8"
+)
+
+// textNote returns the note that keeps a property's text, if one does.
+func textNote(id packet.PropertyID) string {
+	switch id {
+	case packet.ContentType:
+		return flagsNote + ".content_type"
+	case packet.ResponseTopic:
+		return flagsNote + ".response_topic"
+	case packet.CorrelationData:
+		return flagsNote + ".correlation_data"
+	default:
+		return ""
+	}
+}
+
+// checkPublish finds what makes a PUBLISH or a will a violation of the protocol.
+func checkPublish(p *packet.Publish) error {
+	if err := names.CheckName(p.Name); err != nil {
+		return packet.Errorf(packet.TopicNameInvalid, "the topic name: %v", err)
+	}
+	if response, given := p.Properties.Get(packet.ResponseTopic); given && (response.Text == "" || names.HasWildcard(response.Text)) {
+		return packet.Errorf(packet.ProtocolError, "the response topic is empty or has a wildcard")
+	}
+	return nil
+}
+
+// messageOf turns user properties into attributes. The name goes last, where it
+// outranks any that the client called the same.
+func messageOf(p *packet.Publish, sessionKey string) (pubsub.Message, error) {
+	flags := [2]byte{'0' + p.QoS, '-'}
+	if p.Retain {
+		flags[1] = 'r'
+	}
+	message := pubsub.Message{Payload: p.Payload, Notes: []pubsub.Attribute{{Key: flagsNote, Value: string(flags[:]) + sessionKey[:originBytes]}}}
+	note := func(key, value string) {
+		message.Notes = append(message.Notes, pubsub.Attribute{Key: key, Value: value})
+	}
+	for _, property := range p.Properties {
+		switch property.ID {
+		case packet.UserProperty:
+			message.Attributes = append(message.Attributes, pubsub.Attribute{Key: property.Name, Value: property.Text})
+		case packet.MessageExpiry:
+			note(expiryNote, strconv.FormatUint(uint64(property.Number), 10))
+		case packet.PayloadFormat:
+			if property.Number == 1 && !utf8.Valid(p.Payload) {
+				return message, packet.Errorf(packet.PayloadFormatInvalid, "the payload is not the UTF-8 that it is said to be")
+			}
+			note(utf8Note, strconv.Itoa(int(property.Number)))
+		default:
+			if key := textNote(property.ID); key != "" {
+				note(key, property.Text)
+			}
+		}
+	}
+	message.Attributes = append(message.Attributes, pubsub.Attribute{Key: names.Attribute, Value: p.Name})
+	return message, nil
+}
+
+// flags are how a message was published.
+type flags struct {
+	qos    byte
+	retain bool
+	origin string
+}
+
+// flagsOf counts a message from anywhere else as QoS 1, since that is its promise.
+func flagsOf(message pubsub.Message) flags {
+	if note, _ := message.Note(flagsNote); len(note) >= 2 {
+		return flags{qos: min(note[0]-'0', 2), retain: note[1] == 'r', origin: note[2:]}
+	}
+	return flags{qos: 1}
+}
+
+// nameOf returns the name that a message of the topic with that home has now.
+// A message from a Kafka producer can have anything, so it may be "".
+func nameOf(message pubsub.Message, home string) string {
+	stored, _ := message.Attribute(names.Attribute)
+	name := names.Current(stored, home)
+	if _, ours := message.Note(flagsNote); !ours && names.CheckName(name) != nil {
+		return ""
+	}
+	return name
+}
+
+// lifeLeft returns a message's remaining seconds, if it has an expiry.
+func lifeLeft(d pubsub.Delivery) (seconds uint32, expires, expired bool) {
+	note, expires := d.Note(expiryNote)
+	if !expires {
+		return 0, false, false
+	}
+	given, _ := strconv.ParseUint(note, 10, 32)
+	// An interval of 0 still lets a message reach those who are waiting for it.
+	waited := uint64(max(0, time.Since(d.PublishTime)/time.Second))
+	return uint32(given - min(given, waited)), true, waited >= max(given, 1)
+}
+
+// appendProperties adds what a subscriber is told about a message. withName says
+// whether its name goes as a user property. An attribute that MQTT cannot
+// express, being too long or having a null character, is left out.
+func appendProperties(list packet.Properties, d pubsub.Delivery, withName bool) packet.Properties {
+	if seconds, expires, expired := lifeLeft(d); expires && !expired {
+		list = append(list, packet.Property{ID: packet.MessageExpiry, Number: seconds})
+	}
+	if len(d.Notes) > 1 {
+		if note, _ := d.Note(utf8Note); note == "0" || note == "1" {
+			list = append(list, packet.Property{ID: packet.PayloadFormat, Number: uint32(note[0] - '0')})
+		}
+		for _, id := range []packet.PropertyID{packet.ContentType, packet.ResponseTopic, packet.CorrelationData} {
+			if note, given := d.Note(textNote(id)); given && (packet.IsText(note) || id == packet.CorrelationData && len(note) <= math.MaxUint16) {
+				list = append(list, packet.Property{ID: id, Text: note})
+			}
+		}
+	}
+	nameAt := -1
+	for i, attribute := range d.Attributes {
+		if attribute.Key == names.Attribute {
+			nameAt = i
+		}
+	}
+	for i, attribute := range d.Attributes {
+		// With withName only the true name goes, and otherwise only look-alikes do.
+		if attribute.Key == names.Attribute && (i == nameAt) != withName {
+			continue
+		}
+		if packet.IsText(attribute.Key) && packet.IsText(attribute.Value) {
+			list = append(list, packet.Property{ID: packet.UserProperty, Name: attribute.Key, Text: attribute.Value})
+		}
+	}
+	return list
+}

@@ -1,0 +1,91 @@
+package packet
+
+import (
+	"bytes"
+	"io"
+	"sync"
+)
+
+// MaxBytes is the largest packet that MQTT can express.
+const MaxBytes = 1<<28 - 1 + 5
+
+const (
+	idleBytes = 128
+	busyBytes = 32 << 10
+)
+
+// Buffers are shared by Readers. The zero value is ready, and must not be copied.
+type Buffers struct{ pool sync.Pool }
+
+// Reader cuts a stream into packets. While it waits for one to begin it holds
+// only a few bytes, so an idle connection is cheap.
+type Reader struct {
+	Source  io.Reader
+	Buffers *Buffers
+
+	idle [idleBytes]byte
+	busy *[busyBytes]byte
+	// unread lies in one of those two.
+	unread []byte
+}
+
+// Next returns a packet's first byte and its body, which is valid until the next
+// call. A packet of more than limit bytes is refused as soon as its header says so.
+func (r *Reader) Next(limit int) (first byte, body []byte, err error) {
+	for {
+		var length, size int
+		if len(r.unread) > 0 {
+			if length, size, err = parseVarint(r.unread[1:]); err != nil {
+				return 0, nil, err
+			}
+		}
+		switch total := 1 + size + length; {
+		case size == 0:
+		case total > limit:
+			return 0, nil, Errorf(PacketTooLarge, "a packet has %d bytes, and the limit is %d", total, limit)
+		case total <= len(r.unread):
+			first, body, r.unread = r.unread[0], r.unread[1+size:total], r.unread[total:]
+			return first, body, nil
+		case total > busyBytes:
+			return r.readLarge(1+size, total)
+		}
+		if err := r.fill(); err != nil {
+			return 0, nil, err
+		}
+	}
+}
+
+func (r *Reader) fill() error {
+	var buffer []byte
+	if len(r.unread) == 0 {
+		if r.busy != nil {
+			r.Buffers.pool.Put(r.busy)
+		}
+		r.busy, buffer = nil, r.idle[:]
+	} else {
+		if r.busy == nil {
+			r.busy, _ = r.Buffers.pool.Get().(*[busyBytes]byte)
+		}
+		if r.busy == nil {
+			r.busy = new([busyBytes]byte)
+		}
+		buffer = r.busy[:]
+	}
+	kept := copy(buffer, r.unread)
+	r.unread = nil // Lets go of the busy buffer before what may be a long wait.
+	n, err := r.Source.Read(buffer[kept:])
+	if r.unread = buffer[:kept+n]; n > 0 {
+		return nil
+	}
+	return err
+}
+
+// readLarge takes memory as the bytes arrive, not as the header promises them.
+func (r *Reader) readLarge(headerSize, total int) (first byte, body []byte, err error) {
+	whole := bytes.NewBuffer(bytes.Clone(r.unread))
+	r.unread = nil
+	if _, err := io.CopyN(whole, r.Source, int64(total-whole.Len())); err != nil {
+		return 0, nil, err
+	}
+	return whole.Bytes()[0], whole.Bytes()[headerSize:], nil
+}

@@ -1,0 +1,57 @@
+package mqtt
+
+import (
+	"errors"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/brokers"
+	"github.com/sluicemq/sluice/mqtt/packet"
+	"github.com/sluicemq/sluice/mqtt/sessions"
+	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// notAuthorized is the same whatever is missing, so that it does not show
+// strangers which topics exist. The log has the policy's own reason.
+const notAuthorized = "no role, ACL or topic rule allows it, or the name leads to no topic"
+
+// faultOf is the one place where errors become reason codes. An outage gets the
+// code that the packet has for one.
+func faultOf(err error, outage packet.Reason) packet.Error {
+	if fault, ok := errors.AsType[packet.Error](err); ok {
+		return fault
+	}
+	if limit, ok := errors.AsType[pubsub.LimitError](err); ok {
+		return packet.Error{Reason: packet.QuotaExceeded, Cause: limit.Error()}
+	}
+	switch {
+	case refused(err):
+		return packet.Error{Reason: packet.NotAuthorized, Cause: notAuthorized}
+	case errors.Is(err, sessions.ErrTaken):
+		return packet.Error{Reason: packet.SessionTakenOver, Cause: sessions.ErrTaken.Error()}
+	case errors.Is(err, brokers.ErrTooLarge):
+		return packet.Error{Reason: packet.QuotaExceeded, Cause: brokers.ErrTooLarge.Error()}
+	default:
+		return packet.Error{Reason: outage, Cause: "a backend is unavailable"}
+	}
+}
+
+// refused tells whether an error will last until the catalog changes.
+func refused(err error) bool {
+	if refusal, ok := errors.AsType[auth.RefusedError](err); ok {
+		return refusal.Ground != auth.StalePolicy
+	}
+	_, gone := errors.AsType[catalog.NotFoundError](err)
+	return gone || errors.Is(err, pubsub.ErrDetached)
+}
+
+// undecided tells whether a refusal says nothing about the message itself, which
+// therefore must not be passed over.
+func undecided(decision auth.Decision) bool {
+	return decision.Ground == auth.StalePolicy || decision.Ground == auth.BadCredential
+}
+
+func pastLimit(err error) bool {
+	_, is := errors.AsType[pubsub.LimitError](err)
+	return is
+}

@@ -1,0 +1,124 @@
+package mqtt
+
+import (
+	"context"
+	"crypto/rand"
+	"slices"
+	"time"
+
+	"github.com/sluicemq/sluice/mqtt/packet"
+	"github.com/sluicemq/sluice/mqtt/sessions"
+	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// receiptWindow is how far from its receipt's time a message can be in the log,
+// given every timeout on the way, and clocks that differ.
+const receiptWindow = 5 * time.Minute
+
+func exactlyOnce(a arrival) bool { return a.ack.Type != packet.PUBACK }
+
+// writeReceipts notes the batch's new QoS 2 messages, and forgets those that it
+// releases. That is durable before the log is written, and before any PUBCOMP.
+func (c *conn) writeReceipts(batch []arrival) error {
+	if !slices.ContainsFunc(batch, exactlyOnce) {
+		return nil
+	}
+	c.session.mu.Lock()
+	defer c.session.mu.Unlock()
+	state := &c.session.claim.State
+	if state.Inbound == nil {
+		state.Inbound = map[uint16]sessions.Receipt{}
+	}
+	var inLog map[string]bool
+	for i := range batch {
+		a := &batch[i]
+		receipt, known := state.Inbound[a.ack.ID]
+		switch {
+		case a.ack.Type == packet.PUBCOMP:
+			if delete(state.Inbound, a.ack.ID); !known {
+				a.ack.Reason = packet.PacketIDNotFound
+			}
+		case a.ack.Type != packet.PUBREC:
+		case known && receipt.Stored:
+			a.repeat, a.err = true, nil
+		case a.err == nil:
+			if known {
+				var err error
+				if inLog, err = c.findReceipts(inLog, a.topic); err != nil {
+					return err
+				}
+				a.repeat = inLog[receipt.Nonce]
+			}
+			if !a.repeat {
+				receipt = sessions.Receipt{Nonce: rand.Text()[:16], At: time.Now()}
+			}
+			state.Inbound[a.ack.ID] = receipt
+			if c.lasting {
+				a.message.Notes = append(a.message.Notes, pubsub.Attribute{Key: receiptNote, Value: receipt.Nonce})
+			}
+		}
+	}
+	return c.saveIfLasting()
+}
+
+// findReceipts adds to found the nonces of the session's doubtful receipts that a
+// topic's log has. It looks at each topic once, and notes that in found too.
+func (c *conn) findReceipts(found map[string]bool, topic *catalog.Topic) (map[string]bool, error) {
+	if found[topic.ID] {
+		return found, nil
+	}
+	if found == nil {
+		found = map[string]bool{}
+	}
+	found[topic.ID] = true
+	doubtful, earliest := map[string]bool{}, time.Now()
+	for _, receipt := range c.session.claim.State.Inbound {
+		if doubtful[receipt.Nonce] = !receipt.Stored; !receipt.Stored && receipt.At.Before(earliest) {
+			earliest = receipt.At
+		}
+	}
+	ctx, service := context.Background(), c.server.PubSub
+	end, err := service.End(ctx, topic)
+	if err != nil {
+		return nil, err
+	}
+	next, err := service.FirstSince(ctx, topic, earliest.Add(-time.Minute))
+	for from := int64(-1); err == nil && from < next && next < end; {
+		from = next
+		next, err = service.Read(ctx, topic, from, func(d pubsub.Delivery) bool {
+			if nonce, _ := d.Note(receiptNote); doubtful[nonce] {
+				found[nonce] = true
+			}
+			return d.PublishTime.Before(earliest.Add(receiptWindow))
+		})
+	}
+	return found, err
+}
+
+// confirmReceipts records the batch's outcome. Success need not be saved at once.
+// A refusal must, since it frees the packet id for another message.
+func (c *conn) confirmReceipts(batch []arrival) error {
+	if !slices.ContainsFunc(batch, exactlyOnce) {
+		return nil
+	}
+	c.session.mu.Lock()
+	defer c.session.mu.Unlock()
+	inbound, freed := c.session.claim.State.Inbound, false
+	for _, a := range batch {
+		switch receipt, known := inbound[a.ack.ID]; {
+		case a.ack.Type != packet.PUBREC || !known || c.fatal(a):
+		case a.err == nil:
+			receipt.Stored = true
+			inbound[a.ack.ID] = receipt
+		default:
+			delete(inbound, a.ack.ID)
+			freed = true
+		}
+	}
+	c.session.dirty.Store(true)
+	if freed {
+		return c.saveIfLasting()
+	}
+	return nil
+}

@@ -1,0 +1,185 @@
+package mqtt
+
+import (
+	"time"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/mqtt/packet"
+	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// roundBytes is the size at which a round is written.
+const roundBytes = 64 << 10
+
+// round is one write to a client in the making. It is used under session.mu.
+//
+// Access is decided as a message is added. So that the decision is still fresh
+// when it is written, a round waits for a read at most once, and not after that.
+type round struct {
+	*conn
+	out []byte
+
+	// room is how many more messages the window is known to take.
+	room int
+	// committed is set once the round may no longer wait.
+	committed bool
+	// closed is set when nothing more can be added, and more if another round should follow.
+	closed, more         bool
+	mustSave, mustSettle bool
+	// err ends the connection, after the round has been written.
+	err error
+
+	refreshed bool
+	// allowed is the last name that the policy allowed.
+	allowed    auth.Resource
+	properties packet.Properties
+}
+
+// open tells whether another message can be added.
+func (r *round) open() bool {
+	if len(r.out) >= roundBytes {
+		r.closed, r.more = true, true
+	}
+	if r.closed || r.err != nil {
+		return false
+	}
+	if r.room == 0 {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.room = max(0, r.maxInflight-r.window.used)
+		r.closed, r.window.starved = r.room == 0, r.room == 0
+	}
+	return !r.closed
+}
+
+// mayWait is asked before waiting for a backend. If it says no, the next round will say yes.
+func (r *round) mayWait() bool {
+	if r.committed {
+		r.closed, r.more = true, true
+		return false
+	}
+	r.committed = true
+	return true
+}
+
+// stall puts off what a backend has failed at for a second. The client loses nothing by it.
+func (r *round) stall(err error) {
+	r.log().WithError(err).Debug("MQTT delivery is held up")
+	r.session.stalled.Store(true)
+}
+
+// read is pubsub's Read. It returns false if it got nowhere.
+func (r *round) read(topic *catalog.Topic, from int64, visit func(pubsub.Delivery) bool) (next int64, ok bool) {
+	next, cached := r.server.PubSub.ReadCached(topic, from, visit)
+	if cached || !r.mayWait() {
+		return next, cached
+	}
+	visited := false
+	next, err := r.server.PubSub.Read(r.ctx, topic, from, func(d pubsub.Delivery) bool {
+		visited = true
+		return visit(d)
+	})
+	if next == from && !visited {
+		r.stall(err)
+		return from, false
+	}
+	return next, true
+}
+
+// outcome is what became of a message that was offered to a round.
+type outcome int
+
+const (
+	sent outcome = iota
+	// denied means that the policy does not let this client have it.
+	denied
+	// skipped means that it has expired, or is larger than the client takes.
+	skipped
+	// postponed means that it must be offered again. The round is closed.
+	postponed
+)
+
+// watch adds a message of a topic, if the client may see its name.
+func (r *round) watch(topic *catalog.Topic, name string, d pubsub.Delivery, o *outbound) outcome {
+	if _, _, expired := lifeLeft(d); expired && o.PacketID == 0 {
+		return skipped
+	}
+	resource := auth.Named(topic, name)
+	if name == "" {
+		return denied
+	}
+	if resource != r.allowed {
+		decision := r.decide(resource, d.PublishTime)
+		if undecided(decision) {
+			r.err = decision.Err()
+			return postponed
+		}
+		if !decision.Allowed() {
+			return denied
+		}
+		r.allowed = resource
+	}
+	return r.add(name, d, o, false)
+}
+
+// decide catches up with other nodes before a refusal stands, once in a round: the
+// message is passed over for good, so a grant made before it must not be missed.
+func (r *round) decide(resource auth.Resource, published time.Time) auth.Decision {
+	decision := r.server.Policy.Decide(r.who, auth.Watch, resource)
+	if decision.Allowed() || r.refreshed || !r.server.Shared || r.server.Catalog.ConfirmedSince(published.Add(time.Millisecond)) {
+		return decision
+	}
+	r.refreshed = true
+	r.server.Catalog.Refresh(r.ctx)
+	return r.server.Policy.Decide(r.who, auth.Watch, resource)
+}
+
+// add encodes a message, and enters it in the window. withName is as for appendProperties.
+func (r *round) add(name string, d pubsub.Delivery, o *outbound, withName bool) outcome {
+	p := packet.Publish{Name: name, QoS: o.QoS, Retain: o.Retain, Dup: o.PacketID != 0, Payload: d.Payload}
+	if r.version == packet.V5 {
+		r.properties = appendProperties(r.properties[:0], d, withName)
+		for _, id := range o.SubscriptionIDs {
+			r.properties = append(r.properties, packet.Property{ID: packet.SubscriptionID, Number: id})
+		}
+		p.Properties = r.properties
+	}
+	size := p.Size(r.version)
+	if size > r.maxPacketBytes {
+		r.log().WithField("bytes", size).Info("a message is larger than the MQTT client takes")
+		return skipped
+	}
+	const aliasBytes = 5 // The property, and the two lengths that it may lengthen.
+	if r.maxAliases > 0 && size+aliasBytes <= r.maxPacketBytes {
+		r.alias(&p)
+	}
+	if o.QoS > 0 {
+		r.mu.Lock()
+		r.window.launch(o)
+		r.mu.Unlock()
+		p.ID, r.mustSave = o.PacketID, r.mustSave || o.QoS == 2 && !p.Dup
+		r.room--
+	}
+	r.out, r.committed = p.Append(r.out, r.version), true
+	return sent
+}
+
+// alias gives the first names that are sent an alias each, for the whole connection.
+func (r *round) alias(p *packet.Publish) {
+	s := &r.session
+	alias, known := s.aliases[p.Name]
+	switch {
+	case known:
+		p.Name = ""
+	case len(s.aliases) == r.maxAliases:
+		return
+	default:
+		if s.aliases == nil {
+			s.aliases = map[string]uint32{}
+		}
+		alias = uint32(len(s.aliases) + 1)
+		s.aliases[p.Name] = alias
+	}
+	p.Properties = append(p.Properties, packet.Property{ID: packet.TopicAlias, Number: alias})
+}

@@ -1,0 +1,141 @@
+package mqtt
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/sluicemq/sluice/mqtt/sessions"
+	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// A route leads from a topic, or a Sluice subscription, to one of a client's
+// subscriptions. Routes follow from names alone and not from access, so a grant
+// takes effect with nothing to set up. Everything here needs session.mu.
+const (
+	maxRoutes = 10_000
+	// routeSlack is how much earlier than this node noticed a change it may have been made.
+	routeSlack = 2 * time.Second
+)
+
+// reroute checks every route against a catalog that has changed since a time.
+func (c *conn) reroute(since time.Time) error {
+	for _, sub := range c.session.subscriptions {
+		from := since.Add(-routeSlack)
+		if from.Before(sub.MadeAt) {
+			from = sub.MadeAt
+		}
+		// A subscription that has outgrown a limit keeps the routes that it has.
+		if err := c.route(sub, from); err != nil && !refused(err) && !pastLimit(err) {
+			return err
+		}
+	}
+	return nil
+}
+
+// route gives a subscription the routes that it should have now. A new one starts
+// with the messages published since a time or, if that is zero, from now on.
+func (c *conn) route(sub *subscription, since time.Time) error {
+	if sub.consumes {
+		target, wanted := c.consumed(sub), map[string]bool{}
+		if target != nil {
+			wanted[target.ID] = true
+		}
+		if had := c.unroute(sub, wanted); target != nil && !had[target.ID] {
+			c.startFeed(&feed{sub: sub, target: target, consumer: c.server.PubSub.Consume(target.ID)})
+		}
+		return nil
+	}
+
+	topics, wanted := c.reach(sub), map[string]bool{}
+	for _, topic := range topics {
+		wanted[topic.ID] = true
+	}
+	had := c.unroute(sub, wanted)
+	for _, topic := range topics {
+		if had[topic.ID] {
+			continue
+		}
+		if err := c.addRoute(sub, topic, since); err != nil && (len(topics) == 1 || !refused(err)) {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *conn) addRoute(sub *subscription, topic *catalog.Topic, since time.Time) (err error) {
+	routes := len(c.session.feeds)
+	for _, st := range c.session.streams {
+		routes += len(st.routes)
+	}
+	if routes >= maxRoutes {
+		return pubsub.LimitError{What: "the session", Unit: "pairs of a filter and a topic", Setting: "a fixed limit", Limit: maxRoutes}
+	}
+	end, err := c.server.PubSub.End(context.Background(), topic)
+	start := end
+	if err == nil && !since.IsZero() {
+		start, err = c.server.PubSub.FirstSince(context.Background(), topic, since)
+	}
+	if err != nil {
+		return err
+	}
+	if sub.shared {
+		return c.join(sub, topic, start)
+	}
+	c.streamOf(topic, end).add(sub, start)
+	return nil
+}
+
+func (c *conn) join(sub *subscription, topic *catalog.Topic, start int64) error {
+	group, state := sessions.Group{TopicID: topic.ID, Name: sub.Filter}, &c.session.claim.State
+	if !slices.Contains(state.Groups, group) {
+		state.Groups = append(state.Groups, group)
+		// Not while a session is being restored, when a save would lose the rest of it.
+		if c.session.whole {
+			if err := c.save(); err != nil {
+				return err
+			}
+		}
+	}
+	consumer, err := c.server.PubSub.Join(context.Background(), pubsub.Group(group), c.session.claim.Key, c.who.UserID, start)
+	if err == nil {
+		c.startFeed(&feed{sub: sub, topic: topic, consumer: consumer})
+	}
+	return err
+}
+
+// unroute removes the subscription's routes but those from the wanted ids, and
+// returns the ids that are left.
+func (c *conn) unroute(sub *subscription, wanted map[string]bool) (left map[string]bool) {
+	s, state := &c.session, &c.session.claim.State
+	left = map[string]bool{}
+	s.streams = slices.DeleteFunc(s.streams, func(st *stream) bool {
+		if routed := st.leadsTo(sub); routed && wanted[st.topic.ID] {
+			left[st.topic.ID] = true
+		} else if routed {
+			st.remove(sub)
+		}
+		if len(st.routes) > 0 {
+			return false
+		}
+		st.close()
+		return true
+	})
+	s.feeds = slices.DeleteFunc(s.feeds, func(f *feed) bool {
+		if f.sub != sub {
+			return false
+		}
+		if left[f.sourceID()] = wanted[f.sourceID()]; left[f.sourceID()] {
+			return false
+		}
+		f.stop()
+		return true
+	})
+	// A group that cannot be left now is left when the session ends.
+	state.Groups = slices.DeleteFunc(state.Groups, func(group sessions.Group) bool {
+		return group.Name == sub.Filter && !wanted[group.TopicID] &&
+			c.server.PubSub.Leave(context.Background(), pubsub.Group(group), s.claim.Key) == nil
+	})
+	return left
+}

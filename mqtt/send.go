@@ -1,0 +1,157 @@
+package mqtt
+
+import (
+	"time"
+
+	"github.com/sluicemq/sluice/mqtt/packet"
+)
+
+const (
+	// writeTimeout is long, since a client that has stopped reading holds only one
+	// round in memory. Keep-alive finds dead ones sooner.
+	writeTimeout = 5 * time.Minute
+	// When this many bytes of replies wait, whoever has another waits too.
+	maxReplyBytes = 64 << 10
+)
+
+// reply queues packets that finish that many of the client's publishes.
+func (c *conn) reply(packets []byte, finished int) {
+	c.awaitReplyRoom()
+	c.queueReply(packets, finished)
+}
+
+func (c *conn) awaitReplyRoom() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for len(c.replies) >= maxReplyBytes && c.cause == nil && !c.unwritable {
+		c.drained.Wait()
+	}
+}
+
+func (c *conn) queueReply(packets []byte, finished int) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.inbox.unanswered = max(0, c.inbox.unanswered-finished)
+	if len(packets) > 0 && !c.unwritable {
+		c.replies = append(c.replies, packets...)
+		c.sending.kick()
+	}
+}
+
+// send is the connection's only writer, until it ends.
+func (c *conn) send() error {
+	buffer, _ := c.server.writeBuffers.Get().(*[]byte)
+	if buffer == nil {
+		buffer = new([]byte)
+	}
+	defer func() {
+		if cap(*buffer) <= 4*roundBytes {
+			c.server.writeBuffers.Put(buffer)
+		}
+	}()
+	for c.ctx.Err() == nil {
+		r := round{conn: c, out: (*buffer)[:0]}
+		err := r.prepare()
+		if *buffer = r.out; len(r.out) > 0 && !c.write(r.out) || err != nil || !r.more {
+			return err
+		}
+	}
+	return nil
+}
+
+// write does not end a connection that it finds broken. The reader does, once it
+// has seen what the client sent last, which may be a DISCONNECT.
+func (c *conn) write(packets []byte) bool {
+	c.mu.Lock()
+	unwritable, timeout := c.unwritable, writeTimeout
+	if c.cause != nil {
+		timeout = farewellTimeout
+	}
+	_ = c.socket.SetWriteDeadline(time.Now().Add(timeout))
+	c.mu.Unlock()
+	if unwritable {
+		return false
+	}
+	_, err := c.socket.Write(packets)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.unwritable = err != nil; c.unwritable {
+		_ = c.socket.SetReadDeadline(time.Now().Add(farewellTimeout))
+		c.drained.Broadcast()
+	} else if c.cause == nil {
+		_ = c.socket.SetWriteDeadline(time.Time{}) // A WebSocket would close when it passed.
+	}
+	return err == nil
+}
+
+// prepare gathers replies, then what a resumed session owes, then new messages.
+// Whatever QoS 2 needs to be durable is so before it returns. If that fails, only
+// the replies are left to write.
+func (r *round) prepare() (err error) {
+	s := &r.session
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r.takeReplies()
+	replies := len(r.out)
+	r.takeReleases()
+
+	if since := s.rerouteSince.Swap(0); since != 0 {
+		if err := r.reroute(time.Unix(0, since)); err != nil {
+			s.rerouteSince.Store(since)
+			r.stall(err)
+		}
+		s.dirty.Store(true)
+	}
+	if s.saveDue.Swap(false) {
+		r.err = r.checkpoint()
+	}
+	if r.resend(); r.open() {
+		r.serveSources()
+	}
+
+	if r.mustSave {
+		err = r.saveIfLasting()
+	}
+	if err != nil {
+		r.out = r.out[:replies]
+		return err
+	}
+	if r.mustSettle {
+		r.settle()
+	}
+	return r.err
+}
+
+func (r *round) takeReplies() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.out, r.replies = append(r.out, r.replies...), nil
+	r.drained.Broadcast()
+}
+
+func (r *round) takeReleases() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, id := range r.window.releases {
+		release := packet.Ack{Type: packet.PUBREL, ID: id}
+		if r.window.flights[id] == nil {
+			release.Reason = packet.PacketIDNotFound
+		}
+		r.out, r.mustSave = release.Append(r.out, r.version, nil), true
+	}
+	r.window.releases = nil
+}
+
+// serveSources starts each round one further on, so that a busy source starves no other.
+func (r *round) serveSources() {
+	s := &r.session
+	count := len(s.streams) + len(s.feeds)
+	s.turn++
+	for i := 0; i < count && r.open(); i++ {
+		if n := (s.turn + i) % count; n < len(s.streams) {
+			s.streams[n].fill(r)
+		} else {
+			s.feeds[n-len(s.streams)].fill(r)
+		}
+	}
+}

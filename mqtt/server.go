@@ -1,0 +1,187 @@
+// Package mqtt is the MQTT 3.1.1 and 5 entrance.
+//
+// Every message is a message of some topic. It is acknowledged only once that
+// topic's log has it, and the log is the only backlog: a subscriber is a place in
+// it. The package has no access rules of its own. It asks the policy about each
+// message, as it is published and again just before it is written to a client.
+//
+// A connection has one goroutine, which reads. Its other work is done by tasks
+// that run only while there is some, so an idle connection costs little.
+package mqtt
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/apikey"
+	"github.com/sluicemq/sluice/mqtt/packet"
+	"github.com/sluicemq/sluice/mqtt/sessions"
+	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/stores"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// Limits are named after their settings, less "mqtt_".
+type Limits struct {
+	MaxPacketBytes        int
+	MaxConnections        int
+	MaxConnectionsPerUser int
+	MaxSubscriptions      int
+	MaxInflight           int
+	ConnectTimeout        time.Duration
+	// MaxKeepAlive is 0 for no cap.
+	MaxKeepAlive     time.Duration
+	MaxSessionExpiry time.Duration
+}
+
+// Options are what a Server is made of.
+type Options struct {
+	Catalog *catalog.Catalog
+	Policy  *auth.Policy
+	Keys    *apikey.Checker
+	PubSub  *pubsub.Service
+	Records stores.Records
+	// Shared is set if other nodes may use the store.
+	Shared bool
+	Limits Limits
+	// Timeout bounds each piece of work on a backend.
+	Timeout time.Duration
+	Log     *logrus.Logger
+}
+
+// Server is safe for concurrent use.
+type Server struct {
+	Options
+	sessions     *sessions.Registry
+	taps         taps
+	readBuffers  packet.Buffers
+	writeBuffers sync.Pool
+
+	stop        context.CancelFunc
+	upkeep      sync.WaitGroup
+	connections sync.WaitGroup
+
+	mu      sync.Mutex
+	closed  bool
+	conns   map[*conn]struct{}
+	perUser map[string]int
+}
+
+// Start returns a server that has no listener yet.
+func Start(options Options) *Server {
+	ctx, stop := context.WithCancel(context.Background())
+	s := &Server{Options: options, stop: stop, conns: map[*conn]struct{}{}, perUser: map[string]int{}}
+	s.taps.server = s
+	s.sessions = sessions.Start(sessions.Options{
+		Records: options.Records, Shared: options.Shared, Duties: duties{s}, Timeout: options.Timeout, Log: options.Log,
+	})
+	s.upkeep.Go(func() { s.keepUp(ctx) })
+	return s
+}
+
+// Serve accepts connections until the listener is closed. Any other error, such
+// as running out of descriptors, only makes it pause.
+func (s *Server) Serve(listener net.Listener) {
+	for pause := time.Duration(0); ; time.Sleep(pause) {
+		socket, err := listener.Accept()
+		switch {
+		case err == nil:
+			pause = 0
+			s.adopt(socket, socket.RemoteAddr().String())
+		case errors.Is(err, net.ErrClosed):
+			return
+		default:
+			pause = min(max(2*pause, 10*time.Millisecond), time.Second)
+			s.Log.WithError(err).Warn("cannot accept an MQTT connection")
+		}
+	}
+}
+
+func (s *Server) adopt(socket net.Conn, remote string) {
+	s.mu.Lock()
+	var c *conn
+	if !s.closed && len(s.conns) < s.Limits.MaxConnections {
+		c = newConn(s, socket, remote)
+		s.conns[c] = struct{}{}
+		s.connections.Add(1)
+	}
+	s.mu.Unlock()
+	if c == nil {
+		s.Log.WithField("remote", remote).Warn("refused an MQTT connection: shutting down, or at mqtt_max_connections")
+		_ = socket.Close()
+		return
+	}
+	go c.handshake() // Owned through s.connections, until forget.
+}
+
+func (s *Server) forget(c *conn) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.conns, c)
+	s.connections.Done()
+}
+
+// countUser changes a user's connections on this node, unless that makes too many.
+func (s *Server) countUser(userID string, change int) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	count := s.perUser[userID] + change
+	if count > s.Limits.MaxConnectionsPerUser {
+		return false
+	}
+	if s.perUser[userID] = count; count == 0 {
+		delete(s.perUser, userID)
+	}
+	return true
+}
+
+func (s *Server) everyone() []*conn {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Collect(maps.Keys(s.conns))
+}
+
+// Close ends every connection, and returns when their sessions have been saved.
+func (s *Server) Close() {
+	s.mu.Lock()
+	s.closed = true
+	s.mu.Unlock()
+	for _, c := range s.everyone() {
+		c.end(packet.Error{Reason: packet.ServerShuttingDown, Cause: "the server is shutting down"})
+	}
+	s.connections.Wait()
+	s.stop()
+	s.upkeep.Wait()
+	s.taps.running.Wait()
+	s.sessions.Close()
+}
+
+// keepUp has every connection look at each change of the catalog, and do its
+// chores once a second. Changes that come during a pass share the next.
+func (s *Server) keepUp(ctx context.Context) {
+	ticker := time.NewTicker(time.Second)
+	defer ticker.Stop()
+	for changed := s.Catalog.Changed(); ; {
+		visit := (*conn).tick
+		select {
+		case <-ctx.Done():
+			return
+		case <-changed:
+			changed, visit = s.Catalog.Changed(), (*conn).review
+		case <-ticker.C:
+		}
+		for _, c := range s.everyone() {
+			if c.established.Load() {
+				visit(c)
+			}
+		}
+	}
+}

@@ -1,0 +1,213 @@
+package mqtt
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/mqtt/packet"
+	"github.com/sluicemq/sluice/mqtt/sessions"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// session is a connection's subscriptions, and where their messages come from.
+type session struct {
+	// mu guards the fields down to the next comment, and the claim's state. It is
+	// held while waiting for a backend.
+	mu            sync.Mutex
+	claim         *sessions.Claim
+	counted       bool
+	subscriptions []*subscription
+	streams       []*stream
+	feeds         []*feed
+	// turn says which of those is served first.
+	turn int
+	// aliases are the names that the client has been given one for.
+	aliases map[string]uint32
+	// whole is set while streams and the window stand for what the claim's state had.
+	whole bool
+
+	// failed is for the inbox's task alone.
+	failed bool
+	// settleMu makes one settle wait for another.
+	settleMu sync.Mutex
+
+	// dirty is set when there is progress to save, and saveDue once it is time to.
+	dirty, saveDue atomic.Bool
+	// stalled is set when a backend has failed, and delivery must be tried again.
+	stalled atomic.Bool
+	// rerouteSince is when the catalog first changed in a way that may lead filters
+	// to other topics, in Unix nanoseconds, or 0.
+	rerouteSince atomic.Int64
+	// seenNames and seenUser are what the routes were last checked against.
+	seenNames atomic.Int64
+	seenUser  atomic.Pointer[catalog.User]
+}
+
+func (c *conn) openSession(fresh bool, expiry time.Duration, will *sessions.Will) (resumed bool, err error) {
+	s := &c.session
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	claim, resumed, err := c.server.sessions.Open(context.Background(), c.who.UserID, c.clientID, fresh, c.evict)
+	if err != nil {
+		return false, err
+	}
+	s.claim = claim
+	// Counted only now, so that a client can replace its own dead connection.
+	if s.counted = c.server.countUser(c.who.UserID, 1); !s.counted {
+		return false, packet.Errorf(packet.QuotaExceeded, "the user has %d connections (mqtt_max_connections_per_user)", c.server.Limits.MaxConnectionsPerUser)
+	}
+	c.catalogMoved()
+	if err := c.restore(claim.State); err != nil {
+		return false, err
+	}
+	s.whole, claim.State.Expiry, claim.State.Will = true, expiry, will
+	if err := c.save(); err != nil {
+		claim.State.Will = nil // The connection was never accepted.
+		return false, err
+	}
+	return resumed, nil
+}
+
+// restore takes up a stored session where it was left.
+func (c *conn) restore(state sessions.State) error {
+	if len(state.Subscriptions) > 0 {
+		c.server.Catalog.Refresh(context.Background()) // It may know topics that this node does not yet.
+	}
+	for _, stored := range state.Subscriptions {
+		sub, err := parseSubscription(stored)
+		if err != nil {
+			return err
+		}
+		c.session.subscriptions = append(c.session.subscriptions, sub)
+	}
+	for _, stored := range state.Streams {
+		if err := c.restoreStream(stored); err != nil {
+			return err
+		}
+	}
+	c.mu.Lock()
+	c.window.restore(state.Outbound)
+	c.mu.Unlock()
+	return c.reroute(state.SavedAt)
+}
+
+// snapshot brings the claim's state up to date. A session that ends with its
+// connection has no use for places in logs.
+func (c *conn) snapshot() {
+	s, state := &c.session, &c.session.claim.State
+	state.Subscriptions, state.Streams, state.Outbound = nil, nil, nil
+	if state.Expiry == 0 {
+		return
+	}
+	for _, sub := range s.subscriptions {
+		state.Subscriptions = append(state.Subscriptions, sub.Subscription)
+	}
+	for _, st := range s.streams {
+		state.Streams = append(state.Streams, st.snapshot())
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	state.Outbound = c.window.snapshot()
+}
+
+// save needs session.mu, as does saveIfLasting.
+func (c *conn) save() error {
+	c.session.dirty.Store(false)
+	c.snapshot()
+	return c.session.claim.Save(context.Background())
+}
+
+func (c *conn) saveIfLasting() error {
+	if c.session.claim.State.Expiry == 0 {
+		return nil
+	}
+	return c.save()
+}
+
+// checkpoint saves progress that only spares the client repeats, so an outage of
+// the store is no reason to end the connection.
+func (c *conn) checkpoint() error {
+	err := c.saveIfLasting()
+	if err != nil && !errors.Is(err, sessions.ErrTaken) {
+		c.session.dirty.Store(true)
+		return nil
+	}
+	return err
+}
+
+func (c *conn) closeSession() {
+	s := &c.session
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.claim == nil {
+		return
+	}
+	for _, f := range s.feeds {
+		f.stop()
+	}
+	c.mu.Lock()
+	c.window.returnLeases()
+	goodbye := c.goodbye
+	c.mu.Unlock()
+	c.settling.stop()
+	c.settle()
+
+	if state := &s.claim.State; goodbye != nil {
+		if goodbye.Reason == packet.Success {
+			state.Will = nil
+		}
+		if expiry, given := goodbye.Properties.Get(packet.SessionExpiry); given {
+			state.Expiry = min(time.Duration(expiry.Number)*time.Second, c.server.Limits.MaxSessionExpiry)
+		}
+	}
+	if s.whole {
+		c.snapshot()
+	}
+	for _, st := range s.streams {
+		st.close()
+	}
+	if s.counted {
+		c.server.countUser(c.who.UserID, -1)
+	}
+	s.claim.Release()
+}
+
+// review acts on a change of the catalog. What the client may receive needs no
+// review, since that is decided for each message.
+func (c *conn) review() {
+	if err := c.server.Policy.Recognises(c.who); err != nil {
+		if refusal, _ := errors.AsType[auth.RefusedError](err); refusal.Ground == auth.BadCredential {
+			err = packet.Errorf(packet.NotAuthorized, "the key has been replaced, or its user deleted")
+		}
+		c.end(err)
+	} else if c.catalogMoved() {
+		c.session.rerouteSince.CompareAndSwap(0, time.Now().UnixNano())
+		c.sending.kick()
+	}
+}
+
+// catalogMoved tells whether names or the user have changed since it was last asked.
+func (c *conn) catalogMoved() (moved bool) {
+	c.server.Catalog.Read(func(s *catalog.State) {
+		revision, user := s.NamesRevision(), s.User(c.who.UserID)
+		namesMoved, userMoved := c.session.seenNames.Swap(revision) != revision, c.session.seenUser.Swap(user) != user
+		moved = namesMoved || userMoved
+	})
+	return moved
+}
+
+// tick comes once a second.
+func (c *conn) tick() {
+	s := &c.session
+	due := c.lasting && s.dirty.Load()
+	if due {
+		s.saveDue.Store(true)
+	}
+	if s.stalled.Swap(false) || due {
+		c.sending.kick()
+	}
+}

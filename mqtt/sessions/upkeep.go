@@ -1,0 +1,120 @@
+package sessions
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/sluicemq/sluice/stores"
+)
+
+const (
+	timerTick  = 100 * time.Millisecond
+	retryPause = 5 * time.Second
+	// A session gets a timer only if it falls due before the next scan or two would find it.
+	scanInterval = 5 * time.Minute
+	maxTimers    = 100_000
+	tendAtOnce   = 16
+)
+
+func (r *Registry) schedule(key string, at time.Time) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if time.Until(at) < 2*scanInterval && len(r.timers) < maxTimers {
+		r.timers[key] = at
+	}
+}
+
+func (r *Registry) tendDue(ctx context.Context) {
+	var due []string
+	now := time.Now()
+	r.mu.Lock()
+	for key, at := range r.timers {
+		if !at.After(now) {
+			due = append(due, key)
+			delete(r.timers, key)
+		}
+	}
+	r.mu.Unlock()
+
+	var tending errgroup.Group
+	tending.SetLimit(tendAtOnce)
+	for i := 0; i < len(due) && ctx.Err() == nil; i++ {
+		tending.Go(func() error {
+			r.tend(ctx, due[i])
+			return nil
+		})
+	}
+	_ = tending.Wait()
+}
+
+// tend does what is due in a session that nobody owns.
+func (r *Registry) tend(ctx context.Context, key string) {
+	ctx, cancel := context.WithTimeout(ctx, r.Timeout)
+	defer cancel()
+	claim, err := r.claim(ctx, key, nil)
+	if err == nil {
+		claim.Release()
+	} else if errors.Is(err, stores.ErrUnavailable) {
+		r.schedule(key, time.Now().Add(retryPause))
+	}
+}
+
+func (r *Registry) askForScan() {
+	select {
+	case r.rescan <- struct{}{}:
+	default:
+	}
+}
+
+// scanNowAndThen finds the sessions that no timer of this node knows about.
+func (r *Registry) scanNowAndThen(ctx context.Context) {
+	for {
+		pause := scanInterval
+		if err := r.scan(ctx); err != nil {
+			pause = retryPause
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-r.rescan:
+		case <-time.After(pause):
+		}
+	}
+}
+
+func (r *Registry) scan(ctx context.Context) error {
+	alive := map[string]bool{r.node: true}
+	if r.Shared {
+		if err := r.each(ctx, nodeKind, func(node stores.KeyedRecord) { alive[node.Key] = true }); err != nil {
+			return err
+		}
+	}
+	return r.each(ctx, sessionKind, func(record stores.KeyedRecord) {
+		var state State
+		switch err := stores.FromJSON(record.Value, &state, &state.Format, format); {
+		case err != nil:
+			r.Log.WithError(err).WithField("session", record.Key).Warn("cannot read an MQTT session")
+		case state.Owner != nil && alive[state.Owner.Node]:
+		case state.Owner != nil, !r.Duties.UserExists(state.UserID):
+			r.schedule(record.Key, time.Now())
+		default:
+			r.schedule(record.Key, state.due())
+		}
+	})
+}
+
+func (r *Registry) each(ctx context.Context, kind stores.Kind, visit func(stores.KeyedRecord)) error {
+	for after := ""; ; {
+		page, err := r.Records.List(ctx, kind, "", after)
+		if err != nil || len(page) == 0 {
+			return err
+		}
+		for _, record := range page {
+			visit(record)
+			after = record.Key
+		}
+	}
+}

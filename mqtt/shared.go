@@ -1,0 +1,58 @@
+package mqtt
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/names"
+	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// fellowsLife is how long a list of a group's users is good for older messages.
+const fellowsLife = time.Second
+
+// fellows are the users in a feed's group.
+type fellows struct {
+	userIDs []string
+	read    time.Time
+}
+
+// chooseShared takes a message of a shared subscription that this member may see.
+// Any other is left for a member who may, and dropped only if there is none.
+func (f *feed) chooseShared(d pubsub.Delivery) pubsub.Choice {
+	s := f.conn.server
+	name := nameOf(d.Message, s.homeOf(f.topic))
+	if _, _, expired := lifeLeft(d); expired || name == "" || !names.Match(f.sub.matches, name) {
+		return pubsub.Drop
+	}
+	resource := auth.Named(f.topic, name)
+	if s.Policy.Decide(f.conn.who, auth.Watch, resource).Allowed() {
+		return pubsub.Take
+	}
+	if f.learnFellows(d.PublishTime) != nil || slices.ContainsFunc(f.fellows.userIDs, func(userID string) bool {
+		fellow := catalog.Query(s.Catalog, func(state *catalog.State) auth.Principal { return auth.StandIn(state, userID) })
+		decision := s.Policy.Decide(fellow, auth.Watch, resource)
+		return decision.Allowed() || decision.Ground == auth.StalePolicy
+	}) {
+		return pubsub.Leave
+	}
+	return pubsub.Drop
+}
+
+// learnFellows makes sure that nobody who joined, or was given access, before a
+// message was published is overlooked.
+func (f *feed) learnFellows(published time.Time) error {
+	if f.fellows.read.After(published.Add(time.Millisecond)) && time.Since(f.fellows.read) < fellowsLife {
+		return nil
+	}
+	s, now := f.conn.server, time.Now()
+	s.Catalog.Refresh(context.Background())
+	userIDs, err := s.PubSub.GroupUsers(context.Background(), pubsub.Group{TopicID: f.topic.ID, Name: f.sub.Filter})
+	if err == nil {
+		f.fellows = fellows{userIDs, now}
+	}
+	return err
+}

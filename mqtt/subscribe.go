@@ -1,0 +1,200 @@
+package mqtt
+
+import (
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/names"
+	"github.com/sluicemq/sluice/mqtt/packet"
+	"github.com/sluicemq/sluice/mqtt/sessions"
+	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// maxFilterBytes bounds a session's filters together, which are stored as one record.
+const maxFilterBytes = 1 << 20
+
+// subscription is one of a client's filters.
+type subscription struct {
+	sessions.Subscription
+	// matches is the filter without any $share/GROUP/.
+	matches string
+	// shared is set for a member of a group, and consumes for the name of a Sluice subscription.
+	shared, consumes bool
+}
+
+func parseSubscription(stored sessions.Subscription) (*subscription, error) {
+	sub := &subscription{Subscription: stored, matches: stored.Filter}
+	err := names.CheckFilter(stored.Filter)
+	if rest, shared := strings.CutPrefix(stored.Filter, "$share/"); shared && err == nil {
+		var group string
+		if group, sub.matches, _ = strings.Cut(rest, "/"); names.CheckName(group) != nil || sub.matches == "" {
+			err = errors.New("a shared subscription is $share/GROUP/FILTER")
+		}
+		sub.shared = true
+	}
+	if err != nil {
+		return nil, packet.Errorf(packet.TopicFilterInvalid, "the topic filter: %v", err)
+	}
+	if sub.shared && sub.NoLocal {
+		return nil, packet.Errorf(packet.ProtocolError, "a shared subscription cannot have No Local")
+	}
+	// A Sluice subscription is shared already, and delivers at least once.
+	if sub.consumes = names.Consumes(sub.matches); sub.consumes {
+		sub.shared, sub.QoS = false, min(sub.QoS, 1)
+	}
+	return sub, nil
+}
+
+func (c *conn) subscribe(p *packet.Subscribe) error {
+	return c.overFilters(packet.SUBACK, p.ID, len(p.Requests), func(i int) (packet.Reason, error) {
+		request := p.Requests[i]
+		sub, err := parseSubscription(sessions.Subscription{
+			Filter: request.Filter, QoS: request.QoS, NoLocal: request.NoLocal, RetainAsPublished: request.RetainAsPublished,
+			ID: p.Properties.Number(packet.SubscriptionID, 0), MadeAt: time.Now(),
+		})
+		if err != nil {
+			return 0, err
+		}
+		return packet.Reason(sub.QoS), c.add(sub, request.RetainHandling)
+	})
+}
+
+func (c *conn) unsubscribe(p *packet.Unsubscribe) error {
+	return c.overFilters(packet.UNSUBACK, p.ID, len(p.Filters), func(i int) (packet.Reason, error) {
+		if _, err := parseSubscription(sessions.Subscription{Filter: p.Filters[i]}); err != nil {
+			return 0, err
+		}
+		if sub := c.session.find(p.Filters[i]); sub != nil {
+			c.remove(sub)
+			return packet.Success, nil
+		}
+		return packet.NoSubscriptionExisted, nil
+	})
+}
+
+// overFilters answers a SUBSCRIBE or an UNSUBSCRIBE once its effect is durable.
+// The answer is queued under session.mu, so it goes before any message that
+// follows from it.
+func (c *conn) overFilters(answer packet.Type, id uint16, count int, handle func(i int) (packet.Reason, error)) error {
+	c.awaitReplyRoom()
+	c.session.mu.Lock()
+	defer c.session.mu.Unlock()
+	reasons, why := make([]packet.Reason, count), ""
+	for i := range reasons {
+		var err error
+		if reasons[i], err = handle(i); err == nil {
+			continue
+		}
+		fault := faultOf(err, packet.UnspecifiedError)
+		if fault.Reason == packet.ProtocolError || fault.Reason == packet.TopicFilterInvalid && c.version < packet.V5 {
+			return fault
+		}
+		if why == "" {
+			c.log().WithField("reason", err.Error()).Info("MQTT filter refused")
+		}
+		reasons[i], why = fault.Reason, fault.Cause
+	}
+	if err := c.saveIfLasting(); err != nil {
+		return err
+	}
+	if !c.wantsReasons {
+		why = ""
+	}
+	c.queueReply(c.explained(nil, why, func(out []byte, why packet.Properties) []byte {
+		return packet.AppendReasons(out, c.version, answer, id, reasons, why)
+	}), 0)
+	return nil
+}
+
+func (s *session) find(filter string) *subscription {
+	if i := slices.IndexFunc(s.subscriptions, func(sub *subscription) bool { return sub.Filter == filter }); i >= 0 {
+		return s.subscriptions[i]
+	}
+	return nil
+}
+
+// add makes a subscription, or gives one new options without losing its place.
+func (c *conn) add(sub *subscription, retainHandling byte) error {
+	if err := c.server.afterRefresh(func() error { return c.maySubscribe(sub) }); err != nil {
+		return err
+	}
+	s := &c.session
+	existing := s.find(sub.Filter)
+	if existing != nil {
+		sub.MadeAt = existing.MadeAt
+		existing.Subscription, sub = sub.Subscription, existing
+	} else if err := c.checkRoomFor(sub); err != nil {
+		return err
+	} else {
+		s.subscriptions = append(s.subscriptions, sub)
+	}
+	if err := c.route(sub, time.Time{}); err != nil {
+		if existing == nil {
+			c.remove(sub)
+		}
+		return err
+	}
+	if retainHandling == packet.SendRetained || retainHandling == packet.SendRetainedIfNew && existing == nil {
+		for _, st := range s.streams {
+			st.planRetained(sub)
+		}
+	}
+	return nil
+}
+
+func (c *conn) checkRoomFor(sub *subscription) error {
+	bytes := len(sub.Filter)
+	for _, other := range c.session.subscriptions {
+		bytes += len(other.Filter)
+	}
+	if limit := c.server.Limits.MaxSubscriptions; len(c.session.subscriptions) >= limit {
+		return pubsub.LimitError{What: "the session", Unit: "subscriptions", Setting: "mqtt_max_subscriptions", Limit: limit}
+	}
+	if bytes > maxFilterBytes {
+		return pubsub.LimitError{What: "the session", Unit: "bytes of filters", Setting: "a fixed limit", Limit: maxFilterBytes}
+	}
+	return nil
+}
+
+func (c *conn) maySubscribe(sub *subscription) error {
+	if !sub.consumes {
+		return c.server.Policy.DecideFilter(c.who, sub.matches, c.reach(sub)...).Err()
+	}
+	target := c.consumed(sub)
+	if target == nil {
+		return catalog.NotFoundError{Kind: catalog.Subscriptions}
+	}
+	return c.mayConsume(target)
+}
+
+// mayConsume needs both actions, since a consumer that could not ack would only hide messages.
+func (c *conn) mayConsume(target *catalog.Subscription) error {
+	resource := auth.Resource{ProjectID: target.ProjectID, ID: target.ID}
+	if err := c.server.Policy.Decide(c.who, auth.Pull, resource).Err(); err != nil {
+		return err
+	}
+	return c.server.Policy.Decide(c.who, auth.Acknowledge, resource).Err()
+}
+
+func (c *conn) reach(sub *subscription) []*catalog.Topic {
+	return catalog.Query(c.server.Catalog, func(s *catalog.State) []*catalog.Topic { return c.who.Reach(s, sub.matches) })
+}
+
+// consumed returns the Sluice subscription that a filter names, if it has a topic.
+func (c *conn) consumed(sub *subscription) *catalog.Subscription {
+	return catalog.Query(c.server.Catalog, func(s *catalog.State) *catalog.Subscription {
+		if target := names.SubscriptionOf(s, sub.matches); target != nil && s.Topic(target.TopicID) != nil {
+			return target
+		}
+		return nil
+	})
+}
+
+func (c *conn) remove(sub *subscription) {
+	c.session.subscriptions = slices.DeleteFunc(c.session.subscriptions, func(other *subscription) bool { return other == sub })
+	c.unroute(sub, nil)
+}

@@ -1,0 +1,77 @@
+package mqtt
+
+import (
+	"context"
+	"time"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/names"
+	"github.com/sluicemq/sluice/mqtt/packet"
+	"github.com/sluicemq/sluice/mqtt/sessions"
+	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// acceptWill checks a CONNECT's will, which may be nil, as if it were published now.
+func (c *conn) acceptWill(p *packet.Publish) (*sessions.Will, error) {
+	if p == nil {
+		return nil, nil
+	}
+	if err := checkPublish(p); err != nil {
+		return nil, err
+	}
+	err := c.server.afterRefresh(func() error {
+		_, err := c.server.mayPublish(c.who, p.Name)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	message, err := c.server.checkedMessage(p, sessions.Key(c.who.UserID, c.clientID))
+	return &sessions.Will{
+		KeyDigest: c.who.KeyDigest,
+		Message:   pubsub.Keep(message, time.Now()),
+		Delay:     time.Duration(p.Properties.Number(packet.WillDelay, 0)) * time.Second,
+	}, err
+}
+
+// duties are what is done in the name of a session that has no connection.
+type duties struct{ *Server }
+
+// PublishWill asks the policy again. Only an outage is an error: a will that is
+// refused is dropped.
+func (d duties) PublishWill(ctx context.Context, userID string, will *sessions.Will) error {
+	kept, err := pubsub.Unkeep(will.Message)
+	if err != nil {
+		return err
+	}
+	name, _ := kept.Attribute(names.Attribute)
+	d.Catalog.KeepUp(ctx)
+	topic, err := d.mayPublish(auth.Principal{UserID: userID, KeyDigest: will.KeyDigest}, name)
+	if err == nil && flagsOf(kept.Message).retain {
+		err = d.PubSub.Retain(ctx, topic, retainedKey(name), kept.Message)
+	}
+	if err == nil {
+		_, err = d.PubSub.Publish(ctx, topic, []pubsub.Message{kept.Message})
+	}
+	if err == nil || faultOf(err, packet.ServerUnavailable).Reason == packet.ServerUnavailable {
+		return err
+	}
+	d.Log.WithField("user_id", userID).WithField("reason", err.Error()).Info("MQTT will refused")
+	return nil
+}
+
+func (d duties) LeaveGroup(ctx context.Context, key string, group sessions.Group) error {
+	return d.PubSub.Leave(ctx, pubsub.Group(group), key)
+}
+
+// UserExists says no only if that is certain, since the user's sessions are then deleted.
+func (d duties) UserExists(userID string) bool {
+	exists := func(s *catalog.State) bool { return s.User(userID) != nil }
+	if catalog.Query(d.Catalog, exists) {
+		return true
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), d.Timeout)
+	defer cancel()
+	return d.Catalog.Sync(ctx) != nil || catalog.Query(d.Catalog, exists)
+}

@@ -1,0 +1,153 @@
+package mqtt
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/sluicemq/sluice/mqtt/packet"
+	"github.com/sluicemq/sluice/mqtt/sessions"
+)
+
+// outbound is a message on its way to the client.
+type outbound struct {
+	sessions.Flight
+	order uint64
+	// feed is set while the message is leased from one. It then goes back to the
+	// feed, and not into the session, if the connection ends.
+	feed *feed
+	// sent is false until a message of a resumed session has been sent again.
+	sent bool
+}
+
+// window is the messages sent at QoS 1 or 2 that the client has not finished with.
+// Its packet ids have nothing to do with the client's own. conn.mu guards it.
+type window struct {
+	flights map[uint16]*outbound
+	lastID  uint16
+	order   uint64
+	// used counts the flights that have been sent on this connection.
+	used int
+	// resend is in the order of first sending.
+	resend []*outbound
+	// releases are the ids that a PUBREL is owed for.
+	releases []uint16
+	// starved is set while the sender waits for room.
+	starved bool
+	// unsettled lists the feeds that have acks or returns to pass on, and waiting
+	// those that want room.
+	unsettled, waiting []*feed
+}
+
+func (w *window) insert(o *outbound) {
+	if w.flights == nil {
+		w.flights = map[uint16]*outbound{}
+	}
+	w.order++
+	o.order, w.flights[o.PacketID] = w.order, o
+}
+
+// launch gives a message a packet id, unless it has one from an earlier connection.
+func (w *window) launch(o *outbound) {
+	if o.PacketID == 0 {
+		for w.lastID++; w.lastID == 0 || w.flights[w.lastID] != nil; {
+			w.lastID++
+		}
+		o.PacketID = w.lastID
+		w.insert(o)
+	}
+	if w.flights[o.PacketID] == o {
+		o.sent = true
+		w.used++
+	}
+}
+
+func (w *window) land(o *outbound) {
+	if w.flights[o.PacketID] != o {
+		return
+	}
+	if delete(w.flights, o.PacketID); o.sent {
+		w.used--
+	}
+	for _, f := range w.waiting {
+		f.wake()
+	}
+	w.waiting = nil
+}
+
+func (w *window) inOrder() []*outbound {
+	return slices.SortedFunc(maps.Values(w.flights), func(a, b *outbound) int { return cmp.Compare(a.order, b.order) })
+}
+
+func (w *window) restore(flights []sessions.Flight) {
+	for _, flight := range flights {
+		o := &outbound{Flight: flight}
+		w.insert(o)
+		w.resend, w.lastID = append(w.resend, o), flight.PacketID
+	}
+}
+
+func (w *window) snapshot() (flights []sessions.Flight) {
+	for _, o := range w.inOrder() {
+		if o.feed == nil {
+			flights = append(flights, o.Flight)
+		}
+	}
+	return flights
+}
+
+func (w *window) returnLeases() {
+	for _, o := range w.flights {
+		if o.feed != nil {
+			w.finished(o.feed, &o.feed.returned, o.Offset)
+		}
+	}
+}
+
+// finished adds a message to one of a feed's lists, for the next settle.
+func (w *window) finished(f *feed, list *[]int64, id int64) {
+	if *list = append(*list, id); !slices.Contains(w.unsettled, f) {
+		w.unsettled = append(w.unsettled, f)
+	}
+}
+
+// acknowledged handles a PUBACK, a PUBREC or a PUBCOMP. One for an unknown id is
+// harmless: the client may have had it from a connection whose last moments were lost.
+func (c *conn) acknowledged(ack packet.Ack) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	w := &c.window
+	o := w.flights[ack.ID]
+	switch {
+	case o != nil && ((ack.Type == packet.PUBACK) != (o.QoS == 1) || ack.Type == packet.PUBCOMP && !o.Released):
+		return packet.Errorf(packet.ProtocolError, "an acknowledgement is of the wrong type")
+	case ack.Type == packet.PUBREC && !ack.Reason.Failed():
+		if o != nil {
+			o.Released = true
+		}
+		if len(w.releases) >= 2*c.server.Limits.MaxInflight {
+			return packet.Errorf(packet.ProtocolError, "there are more PUBRECs than messages")
+		}
+		w.releases = append(w.releases, ack.ID)
+		c.sending.kick()
+		return nil
+	case o == nil:
+		return nil
+	}
+	if f := o.feed; f != nil {
+		// To a Sluice subscription only success is an ack. Ending the connection
+		// gives the message back, without sending it here again and again.
+		if ack.Reason.Failed() && f.target != nil {
+			return packet.Errorf(packet.UnspecifiedError, "the client refused a message of a subscription, which stays unacked")
+		}
+		w.finished(f, &f.acked, o.Offset)
+		c.settling.kick()
+	}
+	w.land(o)
+	c.session.dirty.Store(true)
+	if w.starved {
+		w.starved = false
+		c.sending.kick()
+	}
+	return nil
+}
