@@ -34,6 +34,7 @@ linters:
           deny:
             - pkg: github.com/sluicemq/sluice/cli
             - pkg: github.com/sluicemq/sluice/handlers
+            - pkg: github.com/sluicemq/sluice/mqtt
             - pkg: github.com/sluicemq/sluice/routing
     gosec:
       excludes:

@@ -10,7 +10,8 @@ lint:
 	.ci/lint
 
 bench:
-	test/with-backends go test ./test -run '^$$' -bench REST -benchtime 5000x
+	test/with-backends go test ./test -run '^$$' -bench REST -benchtime 5000x -count 3
+	go test ./test -run '^$$' -bench MQTT -benchtime 1x
 
 # Each fuzz target in turn, for FUZZTIME.
 fuzz:

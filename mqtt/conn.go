@@ -14,6 +14,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/apikey"
 	"github.com/sluicemq/sluice/mqtt/packet"
 )
 
@@ -101,7 +102,7 @@ func (c *conn) guard(work func() error) {
 
 // log never shows payloads, nor a user name that has not been proven.
 func (c *conn) log() *logrus.Entry {
-	return c.server.Log.WithFields(logrus.Fields{"remote": c.remote, "user_id": c.who.UserID, "client_id": fmt.Sprintf("%.60s", c.clientID)})
+	return c.server.Log.WithFields(logrus.Fields{"remote": c.remote, "user_id": c.who.UserID, "client_id": fmt.Sprintf("%.100s", apikey.Redact(c.clientID))})
 }
 
 // end starts closing the connection. It does not block, and the first cause counts.

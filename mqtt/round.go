@@ -127,7 +127,7 @@ func (r *round) watch(topic *catalog.Topic, name string, d pubsub.Delivery, o *o
 // message is passed over for good, so a grant made before it must not be missed.
 func (r *round) decide(resource auth.Resource, published time.Time) auth.Decision {
 	decision := r.server.Policy.Decide(r.who, auth.Watch, resource)
-	if decision.Allowed() || r.refreshed || !r.server.Shared || r.server.Catalog.ConfirmedSince(published.Add(time.Millisecond)) {
+	if decision.Allowed() || r.refreshed || !r.server.Shared || r.server.Catalog.Confirmed().After(published.Add(time.Millisecond)) {
 		return decision
 	}
 	r.refreshed = true

@@ -79,7 +79,7 @@ func (c *conn) write(packets []byte) bool {
 		_ = c.socket.SetReadDeadline(time.Now().Add(farewellTimeout))
 		c.drained.Broadcast()
 	} else if c.cause == nil {
-		_ = c.socket.SetWriteDeadline(time.Time{}) // A WebSocket would close when it passed.
+		_ = c.socket.SetWriteDeadline(time.Time{}) // TLS and WebSocket also write while reading.
 	}
 	return err == nil
 }

@@ -92,7 +92,7 @@ func (c *conn) restore(state sessions.State) error {
 	c.mu.Lock()
 	c.window.restore(state.Outbound)
 	c.mu.Unlock()
-	return c.reroute(state.SavedAt)
+	return c.reroute(state.RoutedAt)
 }
 
 // snapshot brings the claim's state up to date. A session that ends with its
@@ -102,6 +102,9 @@ func (c *conn) snapshot() {
 	state.Subscriptions, state.Streams, state.Outbound = nil, nil, nil
 	if state.Expiry == 0 {
 		return
+	}
+	if state.RoutedAt = c.server.Catalog.Confirmed(); s.rerouteSince.Load() != 0 {
+		state.RoutedAt = time.Unix(0, s.rerouteSince.Load())
 	}
 	for _, sub := range s.subscriptions {
 		state.Subscriptions = append(state.Subscriptions, sub.Subscription)

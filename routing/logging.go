@@ -2,7 +2,6 @@ package routing
 
 import (
 	"net/http"
-	"regexp"
 	"strings"
 	"time"
 
@@ -10,6 +9,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/apikey"
 	"github.com/sluicemq/sluice/handlers"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
@@ -18,9 +18,6 @@ const (
 	requestIDHeader   = "X-Request-Id"
 	maxRequestIDBytes = 128
 )
-
-// keyLike finds a key that a caller has sent in place of a name, and an error repeats.
-var keyLike = regexp.MustCompile(`[0-9a-f]{64,}`)
 
 // requestID keeps the id that a proxy or a client chose, if it is harmless in a log.
 func requestID(request *http.Request) string {
@@ -59,7 +56,7 @@ func (r router) record(call *handlers.Call, route Route, status int, took time.D
 		}
 	})
 	if err != nil {
-		fields[logrus.ErrorKey] = keyLike.ReplaceAllString(err.Error(), "(key?)")
+		fields[logrus.ErrorKey] = apikey.Redact(err.Error())
 	}
 	r.Log.WithFields(fields).Log(level, "request")
 }

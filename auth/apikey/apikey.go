@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"crypto/subtle"
 	"encoding/hex"
+	"regexp"
 
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/stores/catalog"
@@ -24,6 +25,13 @@ func Digest(key string) string {
 	sum := sha256.Sum256([]byte(key))
 	return hex.EncodeToString(sum[:])
 }
+
+// keyLike matches a key, or a digest.
+var keyLike = regexp.MustCompile(`[0-9a-f]{64,}`)
+
+// Redact hides any key in text that is about to be logged. Callers do send keys
+// in place of names.
+func Redact(text string) string { return keyLike.ReplaceAllString(text, "(key?)") }
 
 // Checker is safe for concurrent use.
 type Checker struct {

@@ -111,7 +111,7 @@ func (c *Claim) Save(ctx context.Context) error {
 	if !c.State.Durable() && !c.registry.Shared {
 		return c.write(ctx, nil)
 	}
-	c.State.Format, c.State.Owner, c.State.SavedAt = format, &c.owner, time.Now()
+	c.State.Format, c.State.Owner = format, &c.owner
 	return c.write(ctx, stores.ToJSON(&c.State))
 }
 
@@ -121,9 +121,8 @@ func (c *Claim) Release() {
 	ctx, state := context.Background(), &c.State
 	var err error
 	if state.EndsAt.IsZero() {
-		state.SavedAt = time.Now()
 		// Nothing may be done in the session's name unless it is still this claim's.
-		if state.disconnect(state.SavedAt); c.registry.Shared && (state.Will != nil || len(state.Groups) > 0) {
+		if state.disconnect(time.Now()); c.registry.Shared && (state.Will != nil || len(state.Groups) > 0) {
 			err = c.Save(ctx)
 		}
 	}

@@ -25,8 +25,7 @@ type State struct {
 	Format int    `json:"format"`
 	UserID string `json:"user_id"`
 	// Owner is set while a client is connected, or a node is tending the session.
-	Owner   *Owner    `json:"owner,omitempty"`
-	SavedAt time.Time `json:"saved_at"`
+	Owner *Owner `json:"owner,omitempty"`
 	// Expiry is how long the session outlives a connection. EndsAt is zero during one.
 	Expiry time.Duration `json:"expiry_ns,omitempty"`
 	EndsAt time.Time     `json:"ends_at,omitzero"`
@@ -34,6 +33,8 @@ type State struct {
 
 	Subscriptions []Subscription `json:"subscriptions,omitempty"`
 	Streams       []Stream       `json:"streams,omitempty"`
+	// RoutedAt is when Streams last had every topic that the subscriptions reach.
+	RoutedAt time.Time `json:"routed_at,omitzero"`
 	// Groups lists every group that the session may be in. It is written before joining.
 	Groups []Group `json:"groups,omitempty"`
 	// Outbound is in the order of sending.

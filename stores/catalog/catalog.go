@@ -89,14 +89,14 @@ func (c *Catalog) Changed() <-chan struct{} {
 }
 
 // Fresh tells whether the store has been reached within Options.MaxAge.
-func (c *Catalog) Fresh() bool { return time.Since(*c.confirmed.Load()) <= c.options.MaxAge }
+func (c *Catalog) Fresh() bool { return time.Since(c.Confirmed()) <= c.options.MaxAge }
 
 // Sync brings in every change committed before the call. Callers that arrive
 // together share one read of the store.
 func (c *Catalog) Sync(ctx context.Context) error {
 	asked := time.Now()
 	return c.withTurn(ctx, func() error {
-		if c.ConfirmedSince(asked) {
+		if c.Confirmed().After(asked) {
 			return nil
 		}
 		return c.catchUp(ctx)
@@ -114,8 +114,8 @@ func (c *Catalog) Refresh(ctx context.Context) {
 	_ = c.Sync(ctx) // Follow reports an outage.
 }
 
-// ConfirmedSince tells whether the catalog has every change committed before a time.
-func (c *Catalog) ConfirmedSince(at time.Time) bool { return c.confirmed.Load().After(at) }
+// Confirmed returns a time before which every change has been brought in.
+func (c *Catalog) Confirmed() time.Time { return *c.confirmed.Load() }
 
 // Follow polls the store's change feed until ctx ends.
 func (c *Catalog) Follow(ctx context.Context) {

@@ -15,7 +15,7 @@ const maxLag = 500 * time.Millisecond
 // KeepUp is Refresh if the polls have fallen behind, and otherwise does nothing.
 // Whoever resolves a name without a Refresh calls it first.
 func (c *Catalog) KeepUp(ctx context.Context) {
-	if time.Since(*c.confirmed.Load()) > maxLag {
+	if time.Since(c.Confirmed()) > maxLag {
 		c.Refresh(ctx)
 	}
 }

@@ -1,0 +1,65 @@
+package mqtt
+
+import (
+	"net"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/sirupsen/logrus"
+	"github.com/sirupsen/logrus/hooks/test"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/sluicemq/sluice/auth/names"
+)
+
+// exhausted is a listener that is out of descriptors for a while, and is then closed.
+type exhausted struct {
+	net.Listener
+	failures int
+}
+
+func (l *exhausted) Accept() (net.Conn, error) {
+	if l.failures--; l.failures < 0 {
+		return nil, net.ErrClosed
+	}
+	return nil, syscall.EMFILE
+}
+
+func TestAcceptErrorsDoNotEndTheListener(t *testing.T) {
+	log, logged := test.NewNullLogger()
+	(&Server{Options: Options{Log: log}}).Serve(&exhausted{failures: 3})
+	assert.Len(t, logged.AllEntries(), 3)
+}
+
+func TestPanicEndsOnlyItsConnection(t *testing.T) {
+	log, logged := test.NewNullLogger()
+	socket, other := net.Pipe()
+	defer other.Close()
+	c := newConn(&Server{Options: Options{Log: log}}, socket, "pipe")
+	c.guard(func() error { panic("a bug") })
+	require.Error(t, c.ctx.Err())
+	assert.Equal(t, logrus.ErrorLevel, logged.LastEntry().Level)
+}
+
+func TestIndexAgreesWithTheMatcher(t *testing.T) {
+	var filters index
+	streams := map[string]*stream{}
+	for filter := range strings.FieldsSeq("# + a a/# a/+ a/+/# a/b +/b +/+ /+ / /# a//c a/b/c +/+/c b/#") {
+		streams[filter] = new(stream)
+		filters.add(filter, streams[filter])
+	}
+	for removed, gone := range streams {
+		for name := range strings.FieldsSeq("a b / /a a/ a/b a/c b/b a//c a/b/c a/b/c/d") {
+			woken := map[*stream]bool{}
+			filters.match(name, func(st *stream) { woken[st] = true })
+			for filter, st := range streams {
+				require.Equal(t, names.Match(filter, name), woken[st], "%q and %q", filter, name)
+			}
+		}
+		filters.remove(removed, gone)
+		delete(streams, removed)
+	}
+	assert.Empty(t, filters.children)
+}
