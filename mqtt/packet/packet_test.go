@@ -129,10 +129,8 @@ func TestConnectAgreesWithPaho(t *testing.T) {
 			theirs.WillFlag, theirs.WillQOS, theirs.WillRetain = true, will.QoS, will.Retain
 			theirs.WillTopic, theirs.WillMessage, theirs.WillProperties = will.Topic, will.Payload, will.Properties
 			ours.Will, ourWill.ID, ourWill.Dup = ourWill, 0, false
-			// Paho's encoder leaves a will's correlation data out.
-			if ourWill.Properties = slices.DeleteFunc(ourWill.Properties, func(p packet.Property) bool { return p.ID == packet.CorrelationData }); len(ourWill.Properties) == 0 {
-				ourWill.Properties = nil
-			}
+			// Of these properties, Paho's encoder gives a will only the user's.
+			ourWill.Properties = append(packet.Properties(nil), slices.DeleteFunc(ourWill.Properties, func(p packet.Property) bool { return p.ID != packet.UserProperty })...)
 		}
 		got := viaPaho(t, version, theirs).(*packet.Connect)
 		require.ElementsMatch(t, ours.Properties, got.Properties)
