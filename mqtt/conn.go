@@ -84,6 +84,7 @@ func newConn(s *Server, socket net.Conn, remote string) *conn {
 	c.handling.run = func() { c.guard(c.handleInbox) }
 	c.sending.run = func() { c.guard(c.send) }
 	c.settling.run = c.settle
+	c.handling.workers, c.sending.workers, c.settling.workers = &s.workers, &s.workers, &s.workers
 	return c
 }
 

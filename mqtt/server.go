@@ -62,6 +62,7 @@ type Server struct {
 	Options
 	sessions     *sessions.Registry
 	taps         taps
+	workers      workers
 	readBuffers  packet.Buffers
 	writeBuffers sync.Pool
 
@@ -161,6 +162,7 @@ func (s *Server) Close() {
 	s.stop()
 	s.upkeep.Wait()
 	s.taps.running.Wait()
+	s.workers.close()
 	s.sessions.Close()
 }
 

@@ -2,9 +2,10 @@ package mqtt
 
 import "sync"
 
-// task runs a function on a goroutine that exists only while there is work.
+// task runs a function whenever it is kicked, one run at a time. In between it has no goroutine.
 type task struct {
-	run func()
+	run     func()
+	workers *workers
 
 	mu                      sync.Mutex
 	running, again, stopped bool
@@ -21,11 +22,13 @@ func (t *task) kick() {
 	t.again = true
 	if !t.running {
 		t.running = true
-		t.idle.Go(t.loop)
+		t.idle.Add(1)
+		t.workers.start(t)
 	}
 }
 
 func (t *task) loop() {
+	defer t.idle.Done()
 	for {
 		t.mu.Lock()
 		t.running, t.again = t.again, false

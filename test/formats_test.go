@@ -4,18 +4,21 @@ import (
 	"archive/zip"
 	"encoding/json"
 	"flag"
+	"math"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/IBM/sarama"
+	"github.com/eclipse/paho.golang/packets"
 	"github.com/google/uuid"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/sluicemq/sluice/test/rig"
 	"github.com/sluicemq/sluice/test/site"
+	"github.com/sluicemq/sluice/test/wire"
 )
 
 var writeFormat = flag.String("write-format", "", "write a sample of today's stored formats under this name")
@@ -25,9 +28,8 @@ type sample struct {
 	// Key is the user penny's.
 	Key string
 	// The rest is for a cluster only.
-	Collections map[string][]string       `json:",omitempty"`
-	Log         string                    `json:",omitempty"`
-	Records     []*sarama.ConsumerMessage `json:",omitempty"`
+	Collections map[string][]string                  `json:",omitempty"`
+	Logs        map[string][]*sarama.ConsumerMessage `json:",omitempty"`
 }
 
 func fillSample(root site.Client) (key string) {
@@ -40,6 +42,7 @@ func fillSample(root site.Client) (key string) {
 	root.Must("POST "+site.Topic+":publish",
 		`{"messages":[{"data":"AP8=","attributes":{"sluice.ship":"Ægir"}},{"data":"YWNrZWQ="},{"data":"AP_-AQ"},{"data":"plain text!"}]}`)
 	root.Ack(root.Pull(3)[1]).Is(200)
+	fillMQTTSample(root, key)
 	return key
 }
 
@@ -58,6 +61,43 @@ func checkSample(t *testing.T, root site.Client, key string) {
 	}
 	assert.Equal(t, map[string]string{"sluice.ship": "Ægir"}, batch[0].Message.Attributes)
 	assert.Equal(t, []string{"4"}, penny.Publish("next"))
+	checkMQTTSample(t, penny)
+}
+
+func forever(p *packets.Connect) {
+	p.CleanStart, p.Properties.SessionExpiryInterval = false, new(uint32(math.MaxUint32))
+}
+
+func fillMQTTSample(penny site.Client, key string) {
+	const gates = site.Project + "/topics/gates"
+	penny.Must("PUT "+gates, `{"messageRetentionDuration":"876000h"}`)
+	penny.Must("POST "+gates+":modifyMqtt", `{"prefixes":["gates"]}`)
+	penny.Must("POST "+gates+":modifyRules", `{"rules":[{"who":"user:penny","access":["publish","subscribe"],"pattern":"gates/{user}/#"}]}`)
+	penny.Name, penny.Key = "penny", key
+
+	wire.Connect(penny, wire.V5, "member", forever).Subscribe("$share/g/gates/+/door", 1).Disconnect()
+	watcher, device := wire.Connect(penny, wire.V5, "watcher", forever).Subscribe("gates/+/door", 2), wire.Connect(penny, wire.V5, "device", forever)
+	unreleased := device.Message("gates/penny/door", "open", 2)
+	unreleased.Retain, unreleased.Properties.CorrelationData = true, []byte{0xff}
+	device.Send(unreleased)
+	wire.Expect[*packets.Pubrec](device)
+	watcher.Next()
+	watcher.Disconnect()
+	device.Disconnect()
+}
+
+func checkMQTTSample(t *testing.T, penny site.Client) {
+	penny.Name = "penny"
+	device := wire.Connect(penny, wire.V5, "device", forever)
+	device.Deliver(device.Message("gates/penny/door", "open", 2)) // A repeat.
+	assert.True(t, wire.Connect(penny, wire.V5, "new").Subscribe("gates/#", 1).Receive("open").Retain)
+	watcher := wire.Connect(penny, wire.V5, "watcher", forever)
+	resent := watcher.Receive("open")
+	assert.True(t, resent.Duplicate)
+	assert.Equal(t, []byte{0xff}, resent.Properties.CorrelationData)
+	device.Publish("gates/penny/door", "closed")
+	watcher.Receive("closed")
+	wire.Connect(penny, wire.V5, "member", forever).Receive("open", "closed")
 }
 
 func TestStoredFormatsOpen(t *testing.T) {
@@ -74,7 +114,7 @@ func TestStoredFormatsOpen(t *testing.T) {
 			var stored sample
 			require.NoError(t, json.Unmarshal(text, &stored))
 			var s *site.Site
-			if stored.Log == "" {
+			if stored.Logs == nil {
 				s = restoreFolder(t, strings.TrimSuffix(file, "json")+"zip")
 			} else {
 				s = restoreCluster(t, stored)
@@ -94,29 +134,33 @@ func restoreFolder(t *testing.T, path string) *site.Site {
 }
 
 func restoreCluster(t *testing.T, stored sample) *site.Site {
-	s, log := site.Cluster(t), "sluice-v1-"+uuid.NewString() // Kafka outlives the test.
-	for name, documents := range stored.Collections {
-		for _, document := range documents {
-			insert(t, s.DB, name, strings.ReplaceAll(document, stored.Log, log))
-		}
-	}
-	client := kafkaClient(t)
+	s, client := site.Cluster(t), kafkaClient(t)
 	admin, err := sarama.NewClusterAdminFromClient(client)
 	require.NoError(t, err)
-	forever := map[string]*string{"retention.ms": new("-1")}
-	require.NoError(t, admin.CreateTopic(log, &sarama.TopicDetail{NumPartitions: 1, ReplicationFactor: 1, ConfigEntries: forever}, false))
-	for _, record := range stored.Records {
-		message := &sarama.ProducerMessage{Topic: log, Value: sarama.ByteEncoder(record.Value), Timestamp: record.Timestamp}
-		for _, header := range record.Headers {
-			message.Headers = append(message.Headers, *header)
+	var renames []string
+	for original, records := range stored.Logs {
+		log := "sluice-v1-" + uuid.NewString() // Kafka outlives the test.
+		renames = append(renames, original, log)
+		keepAll := map[string]*string{"retention.ms": new("-1")}
+		require.NoError(t, admin.CreateTopic(log, &sarama.TopicDetail{NumPartitions: 1, ReplicationFactor: 1, ConfigEntries: keepAll}, false))
+		for _, record := range records {
+			message := &sarama.ProducerMessage{Topic: log, Value: sarama.ByteEncoder(record.Value), Timestamp: record.Timestamp}
+			for _, header := range record.Headers {
+				message.Headers = append(message.Headers, *header)
+			}
+			produce(t, client, message)
 		}
-		produce(t, client, message)
+	}
+	for name, documents := range stored.Collections {
+		for _, document := range documents {
+			insert(t, s.DB, name, strings.NewReplacer(renames...).Replace(document))
+		}
 	}
 	return s
 }
 
 func writeSample(t *testing.T, s *site.Site) {
-	root := s.Start()
+	root := s.Start("--mqtt-max-session-expiry=36500d")
 	stored, path := sample{Key: fillSample(root.Client)}, "testdata/formats/"+*writeFormat+"-"+filepath.Base(t.Name())
 	root.Stop()
 	if s.DB == nil {
@@ -127,12 +171,14 @@ func writeSample(t *testing.T, s *site.Site) {
 		require.NoError(t, archive.Close())
 		require.NoError(t, file.Close())
 	} else {
-		stored.Collections, stored.Log = dump(t, s.DB), logOf(t, s)
+		stored.Collections, stored.Logs = dump(t, s.DB), map[string][]*sarama.ConsumerMessage{}
 		delete(stored.Collections, "sluice_changes") // It expires anyway.
 		client := kafkaClient(t)
-		end, err := client.GetOffset(stored.Log, 0, sarama.OffsetNewest)
-		require.NoError(t, err)
-		stored.Records = consume(t, client, stored.Log, int(end))
+		for _, log := range []string{logOf(t, s, "arrivals"), logOf(t, s, "gates")} {
+			end, err := client.GetOffset(log, 0, sarama.OffsetNewest)
+			require.NoError(t, err)
+			stored.Logs[log] = consume(t, client, log, int(end))
+		}
 	}
 	text, err := json.MarshalIndent(stored, "", " ")
 	require.NoError(t, err)

@@ -16,7 +16,7 @@ func TestKafkaToolsReadAndWriteTopics(t *testing.T) {
 	s := site.Cluster(t)
 	root := s.Start()
 	root.Harbour(nil)
-	client, log := kafkaClient(t), logOf(t, s)
+	client, log := kafkaClient(t), logOf(t, s, "arrivals")
 
 	root.Must("POST "+site.Topic+":publish", `{"messages":[{"data":"AP8=","attributes":{"berth":"4"}}]}`)
 	record := consume(t, client, log, 1)[0]
@@ -36,9 +36,9 @@ func TestKafkaToolsReadAndWriteTopics(t *testing.T) {
 	})
 }
 
-func logOf(t *testing.T, s *site.Site) string {
+func logOf(t *testing.T, s *site.Site, name string) string {
 	var topic struct{ Log string }
-	require.NoError(t, s.DB.Collection("topics").FindOne(t.Context(), bson.M{"name": "arrivals"}).Decode(&topic))
+	require.NoError(t, s.DB.Collection("topics").FindOne(t.Context(), bson.M{"name": name}).Decode(&topic))
 	return topic.Log
 }
 

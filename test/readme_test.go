@@ -1,6 +1,7 @@
 package test
 
 import (
+	"encoding/base64"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -28,14 +29,22 @@ func TestREADME(t *testing.T) {
 	require.NoError(t, os.WriteFile(filepath.Join(clone, "config.json"), config, 0o600))
 	server := sluice.Launch(t, clone, []string{"SLUICE_PORT=0", "SLUICE_MQTT_PORT=0"}).Serving()
 
+	ports := strings.NewReplacer("http://127.0.0.1:8080", server.URL, "-p 1883", "-p "+portOf(t, "mqtt://"+server.MQTT))
 	run := func(script string) string {
-		shell := exec.CommandContext(t.Context(), "sh", "-ec", strings.ReplaceAll(script, "http://127.0.0.1:8080", server.URL))
+		shell := exec.CommandContext(t.Context(), "sh", "-ec", ports.Replace(script))
 		shell.Dir, shell.Env = clone, append(os.Environ(), "no_proxy=127.0.0.1")
 		output, err := shell.Output()
 		require.NoError(t, err)
 		return string(output)
 	}
-	output := run(blocks[1][1])
+	script, withMQTT := blocks[1][1], os.Getenv("SLUICE_TEST_MOSQUITTO") != ""
+	if withMQTT {
+		script += "echo ---\n" + blocks[2][1]
+	}
+	output, bridged, _ := strings.Cut(run(script), "---\n")
+	if withMQTT {
+		assert.Contains(t, bridged, base64.StdEncoding.EncodeToString([]byte("Hello from MQTT")))
+	}
 	assert.NotContains(t, output, "error")
 	assert.Regexp(t, `"messageIds":\["0"\]}\n.*"data":"SGVsbG8sIEJv".*\n{}\n$`, output)
 
