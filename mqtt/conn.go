@@ -33,6 +33,8 @@ type conn struct {
 	socket net.Conn
 	remote string
 	reader packet.Reader
+	// heard is set when a packet has come since the read deadline was set.
+	heard bool
 	// ctx ends with the connection. Work that the client has asked for does not use it.
 	ctx    context.Context
 	cancel context.CancelFunc

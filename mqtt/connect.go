@@ -35,6 +35,7 @@ func (c *conn) handshake() {
 	})
 	if connack == nil {
 		defer c.server.forget(c)
+		c.sending.stop()
 		c.closeSession()
 		c.refuse()
 		c.hangUp()

@@ -163,8 +163,7 @@ func (f *feed) offer(deliveries []pubsub.Delivery) {
 	for _, d := range deliveries {
 		f.held[d.ID] = struct{}{}
 	}
-	// Before the CONNACK, the sender is not to run. The handshake starts it.
-	if f.offered = deliveries; len(deliveries) > 0 && c.established.Load() {
+	if f.offered = deliveries; len(deliveries) > 0 {
 		c.sending.kick()
 	}
 }

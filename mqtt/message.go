@@ -122,7 +122,7 @@ func lifeLeft(d pubsub.Delivery) (seconds uint32, expires, expired bool) {
 // whether its name goes as a user property. An attribute that MQTT cannot
 // express, being too long or having a null character, is left out.
 func appendProperties(list packet.Properties, d pubsub.Delivery, withName bool) packet.Properties {
-	if seconds, expires, expired := lifeLeft(d); expires && !expired {
+	if seconds, expires, _ := lifeLeft(d); expires {
 		list = append(list, packet.Property{ID: packet.MessageExpiry, Number: seconds})
 	}
 	if len(d.Notes) > 1 {

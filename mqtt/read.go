@@ -24,11 +24,13 @@ type inbox struct {
 	unanswered int
 }
 
-// patientReader reads the socket for as long as the keep-alive allows.
+// patientReader reads the socket for as long as the keep-alive allows. Only a
+// whole packet earns the client more time.
 type patientReader conn
 
 func (r *patientReader) Read(buffer []byte) (int, error) {
-	if r.established.Load() {
+	if r.heard {
+		r.heard = false
 		var deadline time.Time
 		if r.silence > 0 {
 			deadline = time.Now().Add(r.silence)
@@ -56,6 +58,7 @@ func readError(err error, timedOut string) error {
 func (c *conn) read() error {
 	var aliases map[uint32]string
 	for c.ctx.Err() == nil {
+		c.heard = true
 		first, body, err := c.reader.Next(c.server.Limits.MaxPacketBytes)
 		if err != nil {
 			return readError(err, "the client was silent for longer than its keep-alive")

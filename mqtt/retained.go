@@ -72,7 +72,7 @@ func (st *stream) fillRetained(r *round, home string) {
 				return
 			}
 			r.server.PubSub.Discard(r.ctx, st.topic, retained)
-		} else if name := nameOf(retained.Message, home); sub != nil && names.Match(sub.matches, name) {
+		} else if name := nameOf(retained.Message, home); sub != nil && r.wants(sub, name, flagsOf(retained.Message)) {
 			flight := sessions.Flight{TopicID: st.topic.ID, RetainedKey: retained.Key, Retain: true}
 			sub.applyTo(&flight, flagsOf(retained.Message))
 			if r.watch(st.topic, name, retained.Delivery, &outbound{Flight: flight}) == postponed {

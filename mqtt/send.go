@@ -40,6 +40,9 @@ func (c *conn) queueReply(packets []byte, finished int) {
 
 // send is the connection's only writer, until it ends.
 func (c *conn) send() error {
+	if !c.established.Load() {
+		return nil // Nothing may go before the CONNACK. The handshake kicks again.
+	}
 	buffer, _ := c.server.writeBuffers.Get().(*[]byte)
 	if buffer == nil {
 		buffer = new([]byte)

@@ -130,18 +130,23 @@ func (s *Server) forget(c *conn) {
 	s.connections.Done()
 }
 
-// countUser changes a user's connections on this node, unless that makes too many.
-func (s *Server) countUser(userID string, change int) bool {
+// admitUser counts one more of a user's connections on this node, if there is room.
+func (s *Server) admitUser(userID string, replacing bool) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	count := s.perUser[userID] + change
-	if count > s.Limits.MaxConnectionsPerUser {
+	if s.perUser[userID] >= s.Limits.MaxConnectionsPerUser && !replacing {
 		return false
 	}
-	if s.perUser[userID] = count; count == 0 {
+	s.perUser[userID]++
+	return true
+}
+
+func (s *Server) dismissUser(userID string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.perUser[userID]--; s.perUser[userID] == 0 {
 		delete(s.perUser, userID)
 	}
-	return true
 }
 
 func (s *Server) everyone() []*conn {

@@ -51,15 +51,15 @@ func (c *conn) openSession(fresh bool, expiry time.Duration, will *sessions.Will
 	s := &c.session
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	// Before the session is touched. A client may always replace its own connection.
+	if s.counted = c.server.admitUser(c.who.UserID, c.server.sessions.Holds(c.who.UserID, c.clientID)); !s.counted {
+		return false, packet.Errorf(packet.QuotaExceeded, "the user has %d connections (mqtt_max_connections_per_user)", c.server.Limits.MaxConnectionsPerUser)
+	}
 	claim, resumed, err := c.server.sessions.Open(context.Background(), c.who.UserID, c.clientID, fresh, c.evict)
 	if err != nil {
 		return false, err
 	}
 	s.claim = claim
-	// Counted only now, so that a client can replace its own dead connection.
-	if s.counted = c.server.countUser(c.who.UserID, 1); !s.counted {
-		return false, packet.Errorf(packet.QuotaExceeded, "the user has %d connections (mqtt_max_connections_per_user)", c.server.Limits.MaxConnectionsPerUser)
-	}
 	c.catalogMoved()
 	if err := c.restore(claim.State); err != nil {
 		return false, err
@@ -146,6 +146,9 @@ func (c *conn) closeSession() {
 	s := &c.session
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.counted {
+		c.server.dismissUser(c.who.UserID)
+	}
 	if s.claim == nil {
 		return
 	}
@@ -172,9 +175,6 @@ func (c *conn) closeSession() {
 	}
 	for _, st := range s.streams {
 		st.close()
-	}
-	if s.counted {
-		c.server.countUser(c.who.UserID, -1)
 	}
 	s.claim.Release()
 }

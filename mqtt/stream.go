@@ -170,10 +170,10 @@ func (st *stream) fill(r *round) {
 // returns false if the message must be offered again.
 func (st *stream) offer(r *round, d pubsub.Delivery, home string) bool {
 	name, published := nameOf(d.Message, home), flagsOf(d.Message)
-	own, matched := published.origin == r.session.claim.Key[:originBytes], false
+	matched := false
 	flight := sessions.Flight{TopicID: st.topic.ID, Offset: d.ID}
 	for _, route := range st.routes {
-		if sub := route.sub; name != "" && d.ID >= route.since && (!own || !sub.NoLocal) && names.Match(sub.matches, name) {
+		if sub := route.sub; d.ID >= route.since && r.wants(sub, name, published) {
 			matched = true
 			sub.applyTo(&flight, published)
 		}
@@ -183,6 +183,11 @@ func (st *stream) offer(r *round, d pubsub.Delivery, home string) bool {
 		return true
 	}
 	return r.watch(st.topic, name, d, &outbound{Flight: flight}) != postponed
+}
+
+func (c *conn) wants(sub *subscription, name string, published flags) bool {
+	local := sub.NoLocal && published.origin == c.session.claim.Key[:originBytes]
+	return !local && name != "" && names.Match(sub.matches, name)
 }
 
 // applyTo gives a message the subscription's options, on top of any other's.

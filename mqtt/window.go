@@ -28,7 +28,7 @@ type window struct {
 	order   uint64
 	// used counts the flights that have been sent on this connection.
 	used int
-	// resend is in the order of first sending.
+	// resend is what a resumed session has yet to send again.
 	resend []*outbound
 	// releases are the ids that a PUBREL is owed for.
 	releases []uint16
@@ -79,12 +79,19 @@ func (w *window) inOrder() []*outbound {
 	return slices.SortedFunc(maps.Values(w.flights), func(a, b *outbound) int { return cmp.Compare(a.order, b.order) })
 }
 
+// restore puts PUBRELs first, since they need no room and must not wait for any.
 func (w *window) restore(flights []sessions.Flight) {
+	var messages []*outbound
 	for _, flight := range flights {
 		o := &outbound{Flight: flight}
-		w.insert(o)
-		w.resend, w.lastID = append(w.resend, o), flight.PacketID
+		if w.insert(o); o.Released {
+			w.resend = append(w.resend, o)
+		} else {
+			messages = append(messages, o)
+		}
+		w.lastID = flight.PacketID
 	}
+	w.resend = append(w.resend, messages...)
 }
 
 func (w *window) snapshot() (flights []sessions.Flight) {

@@ -15,8 +15,15 @@ type decoder struct {
 }
 
 func (d *decoder) check(ok bool, reason Reason, cause string) {
-	if !ok && d.err == nil {
-		d.err, d.rest = Error{reason, cause}, nil
+	if !ok {
+		d.fail(Error{reason, cause})
+	}
+}
+
+// fail also empties the input, which ends every loop over it.
+func (d *decoder) fail(err error) {
+	if err != nil && d.err == nil {
+		d.err, d.rest = err, nil
 	}
 }
 

@@ -192,6 +192,7 @@ func TestAwkwardButLegalPackets(t *testing.T) {
 var faulty = map[string]string{
 	"SUBSCRIBE without its options": "82 06 0001 00 0001 61",
 	"reserved subscription bits":    "82 07 0001 00 0001 61 41",
+	"bad property before a filter":  "82 09 1234 02 0b00 0001 61 00",
 	"repeated property":             "30 08 0001 61 04 0100 0100",
 	"property of another packet":    "30 09 0001 61 05 1100000001",
 	"property past its block":       "30 07 0001 61 02 03 0005",

@@ -113,9 +113,7 @@ func (d *decoder) properties(allowed ...PropertyID) (list Properties) {
 		block.check(len(list) < maxItems, QuotaExceeded, "a packet has more than 10000 properties")
 		list, seen = append(list, block.property(id)), seen|1<<id
 	}
-	if d.err == nil {
-		d.err = block.err
-	}
+	d.fail(block.err)
 	return list
 }
 

@@ -114,6 +114,14 @@ func (r *Registry) Open(ctx context.Context, userID, clientID string, fresh bool
 	return claim, resumed, nil
 }
 
+// Holds tells whether a connection to this node has the session.
+func (r *Registry) Holds(userID, clientID string) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	claim := r.held[Key(userID, clientID)]
+	return claim != nil && claim.evict != nil
+}
+
 // claim gives way to any owner if evict is nil.
 func (r *Registry) claim(ctx context.Context, key string, evict func()) (*Claim, error) {
 	for {

@@ -1,6 +1,7 @@
 package conformance
 
 import (
+	"runtime"
 	"testing"
 	"time"
 
@@ -270,4 +271,34 @@ func TestKeepAliveCapHoldsInBothVersions(t *testing.T) {
 		timesOut(t, long)
 		none.Dropped(silent)
 	}, "--mqtt-max-keep-alive=1")
+}
+
+// 5: 3.2.0-1.
+func TestConnackPrecedesAMessageThatArrivesDuringConnect(t *testing.T) {
+	ana := start(t)
+	pub, sub := pair(ana, wire.V5, wire.Lasting)
+	sub.Subscribe("a", 1).Disconnect()
+	for round := range 1500 {
+		sub = wire.Dial(t, ana.MQTT, wire.V5)
+		sub.Send(wire.Hello(ana, wire.V5, "sub", wire.Lasting))
+		for begun := time.Now(); time.Since(begun) < time.Duration(round%300)*time.Microsecond; {
+			runtime.Gosched() // Sweeps the message across the moments of the handshake.
+		}
+		pub.Publish("a", "x")
+		require.EqualValues(t, 0x20, nextBytes(sub)[0], "round %d", round)
+		sub.Receive("x")
+		sub.Disconnect()
+	}
+}
+
+// 3.1.1: 3.1.2-24. 5: 3.1.2-22.
+func TestPartOfAPacketIsNoSignOfLife(t *testing.T) {
+	c := wire.Connect(start(t), wire.V5, "c", func(p *packets.Connect) { p.KeepAlive = 1 })
+	c.SendBytes(0x30, 0x7f)
+	var err error
+	for sent := 0; sent < 100 && err == nil; sent++ {
+		letPass(100 * time.Millisecond)
+		_, err = c.Write([]byte{0})
+	}
+	require.Error(t, err, "the connection is still open")
 }

@@ -226,3 +226,13 @@ func TestAFailureToStoreIsNeverAcknowledged(t *testing.T) {
 		}
 	}, "--min-free-bytes=1000000GiB")
 }
+
+// 5: 1.5.7-1, 4.13.1-1.
+func TestBadPropertiesBeforeFilters(t *testing.T) {
+	v := wire.V5
+	refuses(t, start(t), v, []violation{
+		{"subscription identifier 0", frame(0x82, id, props(v, "\x0b\x00"), str("a"), "\x00"), protocolError},
+		{"another packet's property", frame(0x82, id, props(v, "\x21\x00\x01"), str("a"), "\x00"), malformed},
+		{"UNSUBSCRIBE with a bad user property", frame(0xa2, id, props(v, "\x26", str("\xff"), str("")), str("a")), malformed},
+	})
+}

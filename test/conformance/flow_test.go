@@ -136,3 +136,20 @@ func TestConnackFitsTheClientsLimit(t *testing.T) {
 	require.Equal(t, frame(0x20, "\x00\x86\x00"), answer(stranger, maxPacketSize(uint32(len(answer(stranger))-1))))
 	require.Equal(t, frame(0x20, "\x00\x95\x00"), answer(ana, maxPacketSize(uint32(len(answer(ana))-1))))
 }
+
+// 5: 3.3.4-10.
+func TestAResentPubrelNeedsNoRoom(t *testing.T) {
+	ana := start(t)
+	pub, sub := pair(ana, wire.V5, wire.Lasting)
+	sub.Subscribe("a", 2)
+	pub.Publish("a", "1", "2")
+	publish(pub, "a", "3", 2)
+	take(sub, "1")
+	take(sub, "2")
+	sub.Send(&packets.Pubrec{PacketID: take(sub, "3").PacketID})
+	wire.Expect[*packets.Pubrel](sub)
+	sub = resume(ana, sub, receiveMaximum(1))
+	first := nextBytes(sub)[0]
+	sub.Send(&packets.Pingreq{})
+	require.Contains(t, []byte{first, nextBytes(sub)[0]}, byte(0x62))
+}

@@ -179,3 +179,14 @@ func TestTopicAliasesToAClient(t *testing.T) {
 		sub = resume(ana, sub, aliasMaximum(2))
 	}
 }
+
+// 5: 3.3.2-6.
+func TestAResentMessageKeepsAnExpiry(t *testing.T) {
+	ana := start(t)
+	pub, sub := pair(ana, wire.V5, wire.Lasting)
+	sub.Subscribe("a", 1)
+	publish(pub, "a", "x", 1, expiring(2))
+	take(sub, "x")
+	letPass(2 * time.Second)
+	require.NotNil(t, resume(ana, sub).Receive("x").Properties.MessageExpiry)
+}

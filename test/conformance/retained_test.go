@@ -99,3 +99,11 @@ func TestRetainHandling(t *testing.T) {
 		}
 	}
 }
+
+// 5: 3.8.3-3.
+func TestNoLocalCoversRetainedMessages(t *testing.T) {
+	other, sub := pair(start(t), wire.V5)
+	sub.Retain("a", "own")
+	subscribeWith(sub, packets.SubOptions{Topic: "a", QoS: 1, NoLocal: true})
+	nothingMore(other, sub, "a")
+}
