@@ -26,8 +26,8 @@ var errGone = errors.New("the client closed the connection")
 
 // conn is one client's connection.
 //
-// Its locks are taken in the order session.mu, a tap's mu, mu. None is held
-// while the socket is read or written.
+// Its locks are taken in the order session.mu, writing, a tap's mu, mu. None that
+// another connection takes is held while the socket is read or written.
 type conn struct {
 	server *Server
 	socket net.Conn
@@ -44,11 +44,12 @@ type conn struct {
 	who         auth.Principal
 	established atomic.Bool
 
-	session  session
-	reading  sync.WaitGroup
-	handling task
-	sending  task
-	settling task
+	session session
+	reading sync.WaitGroup
+	// Replies have a task of their own, so that no backend holds up a PINGRESP.
+	handling, replying, sending, settling, saving task
+	// writing is held to write to the socket.
+	writing sync.Mutex
 
 	mu sync.Mutex
 	// drained is signalled when the inbox or the replies shrink, and at the end.
@@ -58,7 +59,8 @@ type conn struct {
 	replies []byte
 	window  window
 	// cause is why the connection is ending, or nil.
-	cause error
+	cause   error
+	endedAt time.Time
 	// unwritable is set once a write has failed.
 	unwritable bool
 	// goodbye is the client's DISCONNECT.
@@ -83,10 +85,12 @@ func newConn(s *Server, socket net.Conn, remote string) *conn {
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	c.reader.Source, c.reader.Buffers = (*patientReader)(c), &s.readBuffers
 	c.drained.L = &c.mu
-	c.handling.run = func() { c.guard(c.handleInbox) }
-	c.sending.run = func() { c.guard(c.send) }
-	c.settling.run = c.settle
-	c.handling.workers, c.sending.workers, c.settling.workers = &s.workers, &s.workers, &s.workers
+	for t, work := range map[*task]func() error{
+		&c.handling: c.handleInbox, &c.replying: c.sendReplies, &c.sending: c.send, &c.saving: c.checkpoint,
+		&c.settling: func() error { c.settle(); return nil },
+	} {
+		t.run, t.workers = func() { c.guard(work) }, &s.workers
+	}
 	return c
 }
 
@@ -115,7 +119,7 @@ func (c *conn) end(cause error) {
 	if c.cause != nil {
 		return
 	}
-	c.cause = cause
+	c.cause, c.endedAt = cause, time.Now()
 	c.cancel()
 	c.drained.Broadcast()
 	if c.established.Load() {
@@ -126,11 +130,22 @@ func (c *conn) end(cause error) {
 	}
 }
 
+// overdue returns the cause of an end that has been put off for long enough.
+func (c *conn) overdue() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if time.Since(c.endedAt) < farewellTimeout {
+		return nil
+	}
+	return c.cause
+}
+
 // finish first sees through what the client has already sent, and answers it.
 func (c *conn) finish() {
 	defer c.server.forget(c)
 	c.handling.stop()
 	c.sending.stop()
+	c.replying.stop()
 	c.mu.Lock()
 	last, cause := c.replies, c.cause
 	c.mu.Unlock()
@@ -151,6 +166,7 @@ func (c *conn) finish() {
 		c.log().WithField("reason", cause.Error()).Log(level, "MQTT connection closed")
 	}
 	c.sayLast(last)
+	c.saving.stop()
 	c.closeSession()
 	c.hangUp()
 }

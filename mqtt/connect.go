@@ -54,6 +54,7 @@ func (c *conn) handshake() {
 		c.finish()
 		return
 	}
+	c.replying.kick()
 	c.review() // The catalog may have changed meanwhile.
 	c.sending.kick()
 }

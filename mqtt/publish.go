@@ -4,32 +4,12 @@ import (
 	"context"
 	"slices"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/names"
 	"github.com/sluicemq/sluice/mqtt/packet"
 	"github.com/sluicemq/sluice/pubsub"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
-
-// writesAtOnce bounds the backend calls that one batch has in progress.
-const writesAtOnce = 16
-
-// arrival is a PUBLISH on its way to the log, or a PUBREL.
-type arrival struct {
-	// publish is nil for a PUBREL.
-	publish *packet.Publish
-	// ack is the answer, if it has an ID.
-	ack     packet.Ack
-	topic   *catalog.Topic
-	message pubsub.Message
-	// repeat is set for a QoS 2 message that the log has already.
-	repeat bool
-	err    error
-}
-
-func (a *arrival) pending() bool { return a.publish != nil && a.err == nil && !a.repeat }
 
 // publish handles the run of PUBLISH and PUBREL packets that starts the list as
 // one batch, and returns its length. Answers go in the order of arrival.
@@ -40,9 +20,7 @@ func (c *conn) publish(packets []packet.Packet) (handled int, err error) {
 	if err := c.writeReceipts(batch); err != nil {
 		return handled, err
 	}
-	c.server.retainAll(batch)
-	batch = c.upToFatal(batch)
-	c.server.appendAll(batch)
+	batch = c.server.store(batch, c.upToFatal)
 	if err := c.confirmReceipts(batch); err != nil {
 		return handled, err
 	}
@@ -127,66 +105,6 @@ func (c *conn) upToFatal(batch []arrival) []arrival {
 		return batch[:i+1]
 	}
 	return batch
-}
-
-// inGroups calls do for the pending arrivals that share a key, in order, and gives
-// them its error. Those whose key is "" are passed over.
-func inGroups(batch []arrival, keyOf func(*arrival) string, do func([]*arrival) error) {
-	groups := map[string][]*arrival{}
-	for i := range batch {
-		if a := &batch[i]; a.pending() {
-			if key := keyOf(a); key != "" {
-				groups[key] = append(groups[key], a)
-			}
-		}
-	}
-	var running errgroup.Group
-	running.SetLimit(writesAtOnce)
-	for _, group := range groups {
-		run := func() error {
-			err := do(group)
-			for _, a := range group {
-				a.err = err
-			}
-			return nil
-		}
-		if len(groups) == 1 {
-			_ = run()
-		} else {
-			running.Go(run)
-		}
-	}
-	_ = running.Wait()
-}
-
-// retainAll comes before the log. Whoever subscribes in between then gets the new
-// message one way or the other, and is never left with the old one.
-func (s *Server) retainAll(batch []arrival) {
-	nameIfRetained := func(a *arrival) string {
-		if a.publish.Retain {
-			return a.publish.Name
-		}
-		return ""
-	}
-	inGroups(batch, nameIfRetained, func(group []*arrival) error {
-		latest := group[len(group)-1]
-		return s.PubSub.Retain(context.Background(), latest.topic, retainedKey(latest.publish.Name), latest.message)
-	})
-}
-
-func (s *Server) appendAll(batch []arrival) {
-	inGroups(batch, func(a *arrival) string { return a.topic.ID }, func(group []*arrival) error {
-		messages := make([]pubsub.Message, len(group))
-		for i, a := range group {
-			messages[i] = a.message
-		}
-		for part := range slices.Chunk(messages, s.PubSub.Limits().MaxBatchMessages) {
-			if _, err := s.PubSub.Publish(context.Background(), group[0].topic, part); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
 }
 
 func (c *conn) answer(batch []arrival) (err error) {

@@ -30,7 +30,7 @@ func (c *conn) writeReceipts(batch []arrival) error {
 	if state.Inbound == nil {
 		state.Inbound = map[uint16]sessions.Receipt{}
 	}
-	var inLog map[string]bool
+	var inLog map[string]int64
 	for i := range batch {
 		a := &batch[i]
 		receipt, known := state.Inbound[a.ack.ID]
@@ -48,9 +48,10 @@ func (c *conn) writeReceipts(batch []arrival) error {
 				if inLog, err = c.findReceipts(inLog, a.topic); err != nil {
 					return err
 				}
-				a.repeat = inLog[receipt.Nonce]
+				// One that was to be retained may not have been, so it is finished now.
+				a.id, a.stored = inLog[receipt.Nonce]
 			}
-			if !a.repeat {
+			if !a.stored {
 				receipt = sessions.Receipt{Nonce: rand.Text()[:16], At: time.Now()}
 			}
 			state.Inbound[a.ack.ID] = receipt
@@ -62,16 +63,16 @@ func (c *conn) writeReceipts(batch []arrival) error {
 	return c.saveIfLasting()
 }
 
-// findReceipts adds to found the nonces of the session's doubtful receipts that a
-// topic's log has. It looks at each topic once, and notes that in found too.
-func (c *conn) findReceipts(found map[string]bool, topic *catalog.Topic) (map[string]bool, error) {
-	if found[topic.ID] {
+// findReceipts adds to found the nonces of the session's doubtful receipts that a topic's
+// log has, with their messages' ids. It looks at each topic once, and notes that in found too.
+func (c *conn) findReceipts(found map[string]int64, topic *catalog.Topic) (map[string]int64, error) {
+	if _, looked := found[topic.ID]; looked {
 		return found, nil
 	}
 	if found == nil {
-		found = map[string]bool{}
+		found = map[string]int64{}
 	}
-	found[topic.ID] = true
+	found[topic.ID] = 0
 	doubtful, earliest := map[string]bool{}, time.Now()
 	for _, receipt := range c.session.claim.State.Inbound {
 		if doubtful[receipt.Nonce] = !receipt.Stored; !receipt.Stored && receipt.At.Before(earliest) {
@@ -88,7 +89,7 @@ func (c *conn) findReceipts(found map[string]bool, topic *catalog.Topic) (map[st
 		from = next
 		next, err = service.Read(ctx, topic, from, func(d pubsub.Delivery) bool {
 			if nonce, _ := d.Note(receiptNote); doubtful[nonce] {
-				found[nonce] = true
+				found[nonce] = d.ID
 			}
 			return d.PublishTime.Before(earliest.Add(receiptWindow))
 		})

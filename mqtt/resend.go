@@ -86,7 +86,7 @@ func (r *round) findAgain(topic *catalog.Topic, o *outbound) (found *pubsub.Deli
 	retained, err := r.server.PubSub.RetainedAt(r.ctx, topic, o.RetainedKey)
 	if err != nil {
 		r.stall(err)
-	} else if len(retained) > 0 {
+	} else if len(retained) > 0 && len(retained[0].Payload) > 0 {
 		found = &retained[0].Delivery
 	}
 	return found, err == nil

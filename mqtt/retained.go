@@ -1,6 +1,7 @@
 package mqtt
 
 import (
+	"context"
 	"slices"
 	"strings"
 
@@ -24,17 +25,24 @@ func retainedKey(name string) string {
 }
 
 // planRetained has the stream send the retained messages that a subscription matches.
-func (st *stream) planRetained(sub *subscription) {
-	if !st.leadsTo(sub) {
-		return
+func (st *stream) planRetained(sub *subscription, again bool) (err error) {
+	i := slices.IndexFunc(st.routes, func(r route) bool { return r.sub == sub })
+	if i < 0 {
+		return nil
+	}
+	end := st.routes[i].since
+	if again {
+		if end, err = st.conn.server.PubSub.End(context.Background(), st.topic); err != nil {
+			return err
+		}
 	}
 	st.dropRetained(sub)
 	plan := func(prefix string, exact bool) {
-		st.scans = append(st.scans, sessions.Scan{Filter: sub.Filter, Prefix: prefix, Exact: exact})
+		st.scans = append(st.scans, sessions.Scan{Filter: sub.Filter, Prefix: prefix, Exact: exact, Before: end})
 	}
 	if !names.HasWildcard(sub.matches) {
 		plan(retainedKey(sub.matches), true)
-		return
+		return nil
 	}
 	home := st.conn.server.homeOf(st.topic)
 	if below, reaches := names.Intersect(sub.matches, home+"/#"); reaches {
@@ -43,6 +51,7 @@ func (st *stream) planRetained(sub *subscription) {
 	if _, atHome := names.BelowHome(sub.matches); !atHome {
 		plan(mountedKey+names.LiteralPrefix(sub.matches), false)
 	}
+	return nil
 }
 
 func (st *stream) dropRetained(sub *subscription) {
@@ -67,7 +76,7 @@ func (st *stream) fillRetained(r *round, home string) {
 			continue
 		}
 		retained, sub := st.page[0], r.session.find(scan.Filter)
-		if _, _, expired := lifeLeft(retained.Delivery); expired {
+		if _, _, expired := lifeLeft(retained.Delivery); expired || len(retained.Payload) == 0 {
 			if !r.mayWait() {
 				return
 			}
@@ -75,7 +84,8 @@ func (st *stream) fillRetained(r *round, home string) {
 		} else if name := nameOf(retained.Message, home); sub != nil && r.wants(sub, name, flagsOf(retained.Message)) {
 			flight := sessions.Flight{TopicID: st.topic.ID, RetainedKey: retained.Key, Retain: true}
 			sub.applyTo(&flight, flagsOf(retained.Message))
-			if r.watch(st.topic, name, retained.Delivery, &outbound{Flight: flight}) == postponed {
+			fromLog := retained.ID >= scan.Before && (flight.QoS > 0 || retained.ID >= st.liveFrom)
+			if !fromLog && r.watch(st.topic, name, retained.Delivery, &outbound{Flight: flight}) == postponed {
 				return
 			}
 		}

@@ -3,6 +3,7 @@ package mqtt
 import (
 	"context"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/sluicemq/sluice/mqtt/sessions"
@@ -14,7 +15,10 @@ import (
 // subscriptions. Routes follow from names alone and not from access, so a grant
 // takes effect with nothing to set up. Everything here needs session.mu.
 const (
-	maxRoutes = 10_000
+	// A route takes its filter's bytes in the stored session, and about
+	// levelWeight for each of its levels in a tap's index.
+	maxRouteWeight = 2 << 20
+	levelWeight    = 128
 	// routeSlack is how much earlier than this node noticed a change it may have been made.
 	routeSlack = 2 * time.Second
 )
@@ -64,14 +68,24 @@ func (c *conn) route(sub *subscription, since time.Time) error {
 	return nil
 }
 
+func (sub *subscription) weight() int {
+	return len(sub.Filter) + levelWeight*(1+strings.Count(sub.Filter, "/"))
+}
+
 func (c *conn) addRoute(sub *subscription, topic *catalog.Topic, since time.Time) (err error) {
-	routes := len(c.session.feeds)
+	weight := sub.weight()
+	for _, f := range c.session.feeds {
+		weight += f.sub.weight()
+	}
 	for _, st := range c.session.streams {
-		routes += len(st.routes)
+		for _, r := range st.routes {
+			weight += r.sub.weight()
+		}
 	}
-	if routes >= maxRoutes {
-		return pubsub.LimitError{What: "the session", Unit: "pairs of a filter and a topic", Setting: "a fixed limit", Limit: maxRoutes}
+	if weight > maxRouteWeight {
+		return pubsub.LimitError{What: "the session", Unit: "bytes of filters over all their topics", Setting: "a fixed limit", Limit: maxRouteWeight}
 	}
+	c.session.dirty.Store(true)
 	end, err := c.server.PubSub.End(context.Background(), topic)
 	start := end
 	if err == nil && !since.IsZero() {
@@ -92,7 +106,7 @@ func (c *conn) join(sub *subscription, topic *catalog.Topic, start int64) error 
 	if !slices.Contains(state.Groups, group) {
 		state.Groups = append(state.Groups, group)
 		// Not while a session is being restored, when a save would lose the rest of it.
-		if c.session.whole {
+		if c.session.accepted {
 			if err := c.save(); err != nil {
 				return err
 			}
@@ -115,6 +129,7 @@ func (c *conn) unroute(sub *subscription, wanted map[string]bool) (left map[stri
 			left[st.topic.ID] = true
 		} else if routed {
 			st.remove(sub)
+			s.dirty.Store(true)
 		}
 		if len(st.routes) > 0 {
 			return false

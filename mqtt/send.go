@@ -1,6 +1,7 @@
 package mqtt
 
 import (
+	"sync"
 	"time"
 
 	"github.com/sluicemq/sluice/mqtt/packet"
@@ -34,11 +35,18 @@ func (c *conn) queueReply(packets []byte, finished int) {
 	c.inbox.unanswered = max(0, c.inbox.unanswered-finished)
 	if len(packets) > 0 && !c.unwritable {
 		c.replies = append(c.replies, packets...)
-		c.sending.kick()
+		c.replying.kick()
 	}
 }
 
-// send is the connection's only writer, until it ends.
+func (c *conn) sendReplies() error {
+	c.writing.Lock()
+	defer c.writing.Unlock()
+	c.write(c.takeReplies())
+	return nil
+}
+
+// send writes messages for as long as there are any that the client can take.
 func (c *conn) send() error {
 	if !c.established.Load() {
 		return nil // Nothing may go before the CONNACK. The handshake kicks again.
@@ -54,17 +62,36 @@ func (c *conn) send() error {
 	}()
 	for c.ctx.Err() == nil {
 		r := round{conn: c, out: (*buffer)[:0]}
-		err := r.prepare()
-		if *buffer = r.out; len(r.out) > 0 && !c.write(r.out) || err != nil || !r.more {
+		written, err := r.run()
+		if *buffer = r.out; !written || err != nil || !r.more {
 			return err
 		}
 	}
 	return nil
 }
 
+// run writes a round after the replies that were queued before it was complete,
+// and before any later one. So a SUBACK goes before its messages, and an UNSUBACK after.
+func (r *round) run() (written bool, err error) {
+	unlock := sync.OnceFunc(r.session.mu.Unlock)
+	r.session.mu.Lock()
+	defer unlock()
+	if err = r.prepare(); len(r.out) == 0 {
+		return true, err
+	}
+	r.writing.Lock()
+	defer r.writing.Unlock()
+	replies := r.takeReplies()
+	unlock()
+	return r.write(replies) && r.write(r.out), err
+}
+
 // write does not end a connection that it finds broken. The reader does, once it
 // has seen what the client sent last, which may be a DISCONNECT.
 func (c *conn) write(packets []byte) bool {
+	if len(packets) == 0 {
+		return true
+	}
 	c.mu.Lock()
 	unwritable, timeout := c.unwritable, writeTimeout
 	if c.cause != nil {
@@ -87,37 +114,24 @@ func (c *conn) write(packets []byte) bool {
 	return err == nil
 }
 
-// prepare gathers replies, then what a resumed session owes, then new messages.
-// Whatever QoS 2 needs to be durable is so before it returns. If that fails, only
-// the replies are left to write.
-func (r *round) prepare() (err error) {
-	s := &r.session
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	r.takeReplies()
-	replies := len(r.out)
+// prepare gathers what the session owes, and then new messages. Whatever QoS 2
+// needs to be durable is so before it returns; if that fails, nothing is to be written.
+func (r *round) prepare() error {
 	r.takeReleases()
-
-	if since := s.rerouteSince.Swap(0); since != 0 {
+	if since := r.session.rerouteSince.Swap(0); since != 0 {
 		if err := r.reroute(time.Unix(0, since)); err != nil {
-			s.rerouteSince.Store(since)
+			r.session.rerouteSince.Store(since)
 			r.stall(err)
 		}
-		s.dirty.Store(true)
-	}
-	if s.saveDue.Swap(false) {
-		r.err = r.checkpoint()
 	}
 	if r.resend(); r.open() {
 		r.serveSources()
 	}
-
 	if r.mustSave {
-		err = r.saveIfLasting()
-	}
-	if err != nil {
-		r.out = r.out[:replies]
-		return err
+		if err := r.saveIfLasting(); err != nil {
+			r.out = r.out[:0]
+			return err
+		}
 	}
 	if r.mustSettle {
 		r.settle()
@@ -125,11 +139,12 @@ func (r *round) prepare() (err error) {
 	return r.err
 }
 
-func (r *round) takeReplies() {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.out, r.replies = append(r.out, r.replies...), nil
-	r.drained.Broadcast()
+func (c *conn) takeReplies() (replies []byte) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	replies, c.replies = c.replies, nil
+	c.drained.Broadcast()
+	return replies
 }
 
 func (r *round) takeReleases() {

@@ -27,16 +27,16 @@ type session struct {
 	turn int
 	// aliases are the names that the client has been given one for.
 	aliases map[string]uint32
-	// whole is set while streams and the window stand for what the claim's state had.
-	whole bool
+	// accepted is set once streams and the window stand for what the claim's state had.
+	accepted bool
 
 	// failed is for the inbox's task alone.
 	failed bool
 	// settleMu makes one settle wait for another.
 	settleMu sync.Mutex
 
-	// dirty is set when there is progress to save, and saveDue once it is time to.
-	dirty, saveDue atomic.Bool
+	// dirty is set when there is progress to save.
+	dirty atomic.Bool
 	// stalled is set when a backend has failed, and delivery must be tried again.
 	stalled atomic.Bool
 	// rerouteSince is when the catalog first changed in a way that may lead filters
@@ -52,7 +52,7 @@ func (c *conn) openSession(fresh bool, expiry time.Duration, will *sessions.Will
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	// Before the session is touched. A client may always replace its own connection.
-	if s.counted = c.server.admitUser(c.who.UserID, c.server.sessions.Holds(c.who.UserID, c.clientID)); !s.counted {
+	if s.counted = c.server.admitUser(c.who.UserID, c.server.sessions.Holds(sessions.Key(c.who.UserID, c.clientID))); !s.counted {
 		return false, packet.Errorf(packet.QuotaExceeded, "the user has %d connections (mqtt_max_connections_per_user)", c.server.Limits.MaxConnectionsPerUser)
 	}
 	claim, resumed, err := c.server.sessions.Open(context.Background(), c.who.UserID, c.clientID, fresh, c.evict)
@@ -64,11 +64,13 @@ func (c *conn) openSession(fresh bool, expiry time.Duration, will *sessions.Will
 	if err := c.restore(claim.State); err != nil {
 		return false, err
 	}
-	s.whole, claim.State.Expiry, claim.State.Will = true, expiry, will
-	if err := c.save(); err != nil {
-		claim.State.Will = nil // The connection was never accepted.
+	stored := claim.State
+	c.snapshot()
+	if err := claim.Accept(context.Background(), expiry, will); err != nil {
+		claim.State = stored
 		return false, err
 	}
+	s.accepted = true
 	return resumed, nil
 }
 
@@ -90,7 +92,7 @@ func (c *conn) restore(state sessions.State) error {
 		}
 	}
 	c.mu.Lock()
-	c.window.restore(state.Outbound)
+	c.window.restore(state.Outbound, c.maxInflight)
 	c.mu.Unlock()
 	return c.reroute(state.RoutedAt)
 }
@@ -100,7 +102,7 @@ func (c *conn) restore(state sessions.State) error {
 func (c *conn) snapshot() {
 	s, state := &c.session, &c.session.claim.State
 	state.Subscriptions, state.Streams, state.Outbound = nil, nil, nil
-	if state.Expiry == 0 {
+	if !c.lasting {
 		return
 	}
 	if state.RoutedAt = c.server.Catalog.Confirmed(); s.rerouteSince.Load() != 0 {
@@ -125,16 +127,23 @@ func (c *conn) save() error {
 }
 
 func (c *conn) saveIfLasting() error {
-	if c.session.claim.State.Expiry == 0 {
+	if !c.lasting {
 		return nil
 	}
 	return c.save()
 }
 
-// checkpoint saves progress that only spares the client repeats, so an outage of
-// the store is no reason to end the connection.
+// checkpoint saves progress that only spares the client repeats. So delivery does
+// not wait for it, and an outage of the store does not end the connection.
 func (c *conn) checkpoint() error {
-	err := c.saveIfLasting()
+	write := func() func(context.Context) error {
+		c.session.mu.Lock()
+		defer c.session.mu.Unlock()
+		c.session.dirty.Store(false)
+		c.snapshot()
+		return c.session.claim.Stage()
+	}()
+	err := write(context.Background())
 	if err != nil && !errors.Is(err, sessions.ErrTaken) {
 		c.session.dirty.Store(true)
 		return nil
@@ -170,7 +179,7 @@ func (c *conn) closeSession() {
 			state.Expiry = min(time.Duration(expiry.Number)*time.Second, c.server.Limits.MaxSessionExpiry)
 		}
 	}
-	if s.whole {
+	if s.accepted {
 		c.snapshot()
 	}
 	for _, st := range s.streams {
@@ -205,12 +214,10 @@ func (c *conn) catalogMoved() (moved bool) {
 
 // tick comes once a second.
 func (c *conn) tick() {
-	s := &c.session
-	due := c.lasting && s.dirty.Load()
-	if due {
-		s.saveDue.Store(true)
+	if c.lasting && c.session.dirty.Load() {
+		c.saving.kick()
 	}
-	if s.stalled.Swap(false) || due {
+	if c.session.stalled.Swap(false) {
 		c.sending.kick()
 	}
 }

@@ -1,9 +1,11 @@
 package mqtt
 
 import (
+	"context"
 	"errors"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/sluicemq/sluice/auth"
@@ -50,6 +52,8 @@ func parseSubscription(stored sessions.Subscription) (*subscription, error) {
 }
 
 func (c *conn) subscribe(p *packet.Subscribe) error {
+	c.server.Catalog.KeepUp(context.Background())
+	refresh := sync.OnceFunc(func() { c.server.Catalog.Refresh(context.Background()) })
 	return c.overFilters(packet.SUBACK, p.ID, len(p.Requests), func(i int) (packet.Reason, error) {
 		request := p.Requests[i]
 		sub, err := parseSubscription(sessions.Subscription{
@@ -58,6 +62,12 @@ func (c *conn) subscribe(p *packet.Subscribe) error {
 		})
 		if err != nil {
 			return 0, err
+		}
+		if c.maySubscribe(sub) != nil {
+			refresh() // Access may just have been given on another node.
+			if err := c.maySubscribe(sub); err != nil {
+				return 0, err
+			}
 		}
 		return packet.Reason(sub.QoS), c.add(sub, request.RetainHandling)
 	})
@@ -85,7 +95,10 @@ func (c *conn) overFilters(answer packet.Type, id uint16, count int, handle func
 	defer c.session.mu.Unlock()
 	reasons, why := make([]packet.Reason, count), ""
 	for i := range reasons {
-		var err error
+		err := c.overdue()
+		if err != nil {
+			return err
+		}
 		if reasons[i], err = handle(i); err == nil {
 			continue
 		}
@@ -107,6 +120,7 @@ func (c *conn) overFilters(answer packet.Type, id uint16, count int, handle func
 	c.queueReply(c.explained(nil, why, func(out []byte, why packet.Properties) []byte {
 		return packet.AppendReasons(out, c.version, answer, id, reasons, why)
 	}), 0)
+	c.sending.kick()
 	return nil
 }
 
@@ -119,9 +133,6 @@ func (s *session) find(filter string) *subscription {
 
 // add makes a subscription, or gives one new options without losing its place.
 func (c *conn) add(sub *subscription, retainHandling byte) error {
-	if err := c.server.afterRefresh(func() error { return c.maySubscribe(sub) }); err != nil {
-		return err
-	}
 	s := &c.session
 	existing := s.find(sub.Filter)
 	if existing != nil {
@@ -140,7 +151,9 @@ func (c *conn) add(sub *subscription, retainHandling byte) error {
 	}
 	if retainHandling == packet.SendRetained || retainHandling == packet.SendRetainedIfNew && existing == nil {
 		for _, st := range s.streams {
-			st.planRetained(sub)
+			if err := st.planRetained(sub, existing != nil); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

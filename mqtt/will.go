@@ -2,6 +2,7 @@ package mqtt
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/sluicemq/sluice/auth"
@@ -48,11 +49,9 @@ func (d duties) PublishWill(ctx context.Context, userID string, will *sessions.W
 	name, _ := kept.Attribute(names.Attribute)
 	d.Catalog.KeepUp(ctx)
 	topic, err := d.mayPublish(auth.Principal{UserID: userID, KeyDigest: will.KeyDigest}, name)
-	if err == nil && flagsOf(kept.Message).retain {
-		err = d.PubSub.Retain(ctx, topic, retainedKey(name), kept.Message)
-	}
 	if err == nil {
-		_, err = d.PubSub.Publish(ctx, topic, []pubsub.Message{kept.Message})
+		p := &packet.Publish{Name: name, Retain: flagsOf(kept.Message).retain}
+		err = d.store([]arrival{{publish: p, topic: topic, message: kept.Message}}, slices.Clip)[0].err
 	}
 	if err == nil || faultOf(err, packet.ServerUnavailable).Reason == packet.ServerUnavailable {
 		return err

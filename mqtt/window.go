@@ -79,12 +79,13 @@ func (w *window) inOrder() []*outbound {
 	return slices.SortedFunc(maps.Values(w.flights), func(a, b *outbound) int { return cmp.Compare(a.order, b.order) })
 }
 
-// restore puts PUBRELs first, since they need no room and must not wait for any.
-func (w *window) restore(flights []sessions.Flight) {
+// restore keeps the flights' order, unless they no longer fit in the window's size.
+// PUBRELs then go first, since they must not wait for room.
+func (w *window) restore(flights []sessions.Flight, size int) {
 	var messages []*outbound
 	for _, flight := range flights {
 		o := &outbound{Flight: flight}
-		if w.insert(o); o.Released {
+		if w.insert(o); o.Released && len(flights) > size {
 			w.resend = append(w.resend, o)
 		} else {
 			messages = append(messages, o)

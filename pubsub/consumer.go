@@ -3,6 +3,7 @@ package pubsub
 import (
 	"context"
 	"math"
+	"sync"
 
 	"github.com/sluicemq/sluice/pubsub/cursor"
 	"github.com/sluicemq/sluice/stores/catalog"
@@ -55,7 +56,8 @@ func (c *Consumer) Pull(ctx context.Context, request PullRequest) ([]Delivery, e
 		if err != nil {
 			return nil, err
 		}
-		defer pass()
+		request.yield = sync.OnceFunc(pass)
+		defer request.yield()
 		return c.service.pull(ctx, c.queue, request)
 	}
 

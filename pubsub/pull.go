@@ -16,9 +16,6 @@ const (
 	// leaseRecheck is how often waiting pulls look for messages that were given
 	// back through another node. They look only while some are leased.
 	leaseRecheck = time.Second
-	// yieldAfter ends the wait of a pull that has left a message, since it may be
-	// holding the turn of one that would take it.
-	yieldAfter = 250 * time.Millisecond
 )
 
 // PullRequest asks a subscription for messages.
@@ -34,6 +31,9 @@ type PullRequest struct {
 	// Choose, if set, is asked about each message that is due, perhaps more than
 	// once. It must not call the Service's pulls or acks.
 	Choose func(Delivery) Choice
+
+	// yield is called when a message has been left, for a puller who may be waiting for its turn.
+	yield func()
 }
 
 // Choice is what a puller does with a message that is due.
@@ -130,8 +130,8 @@ func (p *pull) attempt(ctx context.Context, last bool) (deliveries []Delivery, l
 			c := collector{pull: p, round: r, probe: last || p.watch == nil}
 			state, err = c.collect(state)
 			deliveries, p.tried, p.unfinished = c.deliveries, c.started, c.outOfTime
-			if c.leftAny && p.subscription.AckMode == catalog.Individual && time.Until(p.ends) > yieldAfter {
-				p.ends = time.Now().Add(yieldAfter)
+			if c.leftAny && p.yield != nil {
+				p.yield()
 			}
 			return state, err
 		},

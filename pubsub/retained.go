@@ -2,64 +2,139 @@ package pubsub
 
 import (
 	"context"
+	"crypto/rand"
+	"encoding/json"
 	"errors"
 	"maps"
-	"sync"
+	"math"
 	"time"
 
 	"github.com/sluicemq/sluice/stores"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
+const retainedKind stores.Kind = "retained"
+
 const (
-	retainedKind stores.Kind = "retained"
+	retainedFormat = 1
 	// maxRetainedBytes keeps a retained message within one MongoDB document.
 	maxRetainedBytes = 11 << 20
-	// countLife is how long a node goes by its own tally of a topic's retained
-	// messages. Several nodes can therefore overshoot the limit for that long.
-	countLife = 5 * time.Second
+	// A reservation older than reservationLife is a dead node's. A reader waits
+	// for one until it is reservationPatience old, looking every reservationPoll.
+	reservationLife     = 5 * time.Minute
+	reservationPatience = 3 * time.Second
+	reservationPoll     = 5 * time.Millisecond
 )
 
-// Retained is a topic's last message under some key. Retention does not touch it.
-type Retained struct {
-	Key string
-	Delivery
-	version stores.Version
+// retainedRecord holds a topic's last message under some key.
+//
+// The log and the store cannot be written together. So a publisher reserves the
+// key, appends to the log, and then fills the reservation. Nothing is retained
+// that the log lacks; racing publishers agree on the log's order; and a reader
+// who has just missed a message in the log waits to find it here.
+type retainedRecord struct {
+	Format int `json:"format"`
+	// Message is absent if the last one, whose id is still in After, had no payload.
+	Message json.RawMessage `json:"message,omitempty"`
+	// After is one more than the id of the last message.
+	After        int64                `json:"after,omitempty"`
+	Reservations map[string]time.Time `json:"reservations,omitempty"`
 }
 
-// Retain keeps a message under a key, in place of the one before. A message
-// with no payload only removes that one.
-func (s *Service) Retain(ctx context.Context, topic *catalog.Topic, key string, message Message) error {
-	if message.Size() > maxRetainedBytes {
-		return LimitError{"a retained message", "bytes", "a fixed limit", maxRetainedBytes}
+func decodeRetained(value []byte) (record retainedRecord, err error) {
+	if value != nil {
+		err = stores.FromJSON(value, &record, &record.Format, retainedFormat)
 	}
-	var value []byte
-	if len(message.Payload) > 0 {
-		value = Keep(message, time.Now())
+	maps.DeleteFunc(record.Reservations, func(_ string, at time.Time) bool { return time.Since(at) > reservationLife })
+	return record, err
+}
+
+// Reservation is the right to retain one message. It must be filled or cancelled.
+type Reservation struct {
+	service      *Service
+	topicID, key string
+	token        string
+	message      Message
+	lastSeen     stores.Record
+}
+
+// Reserve comes before a message is published, and refuses one that could not be
+// retained. A message with no payload will only remove the one before.
+func (s *Service) Reserve(ctx context.Context, topic *catalog.Topic, key string, message Message) (*Reservation, error) {
+	if message.Size() > maxRetainedBytes {
+		return nil, LimitError{"a retained message", "bytes", "a fixed limit", maxRetainedBytes}
 	}
 	ctx, cancel := s.withTimeout(ctx)
 	defer cancel()
-	current, err := s.options.Records.Get(ctx, retainedKind, topic.ID+key)
-	for tallied := false; ; {
-		absent := errors.Is(err, stores.ErrNotFound)
-		switch {
-		case absent && value == nil:
-			return nil
-		case absent && !tallied:
-			if err := s.tallyRetained(ctx, topic.ID); err != nil {
-				return err
-			}
-			tallied = true
-		case err != nil && !absent && !errors.Is(err, stores.ErrConflict):
+	r := &Reservation{service: s, topicID: topic.ID, key: topic.ID + key, token: rand.Text(), message: message}
+	var err error
+	if r.lastSeen, err = s.options.Records.Get(ctx, retainedKind, r.key); errors.Is(err, stores.ErrNotFound) {
+		limit := s.options.Limits.MaxRetained
+		if len(message.Payload) == 0 {
+			limit = math.MaxInt // It will leave nothing behind.
+		}
+		err = s.tallyRetained(ctx, topic.ID, limit)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return r, r.update(ctx, func(record *retainedRecord) {
+		if record.Reservations == nil {
+			record.Reservations = map[string]time.Time{}
+		}
+		record.Reservations[r.token] = time.Now()
+	})
+}
+
+// Fill retains the message, which has been published with that id, unless a later one has been.
+func (r *Reservation) Fill(ctx context.Context, id int64) error {
+	return r.update(ctx, func(record *retainedRecord) {
+		if delete(record.Reservations, r.token); id < record.After {
+			return
+		}
+		if record.After, record.Message = id+1, nil; len(r.message.Payload) > 0 {
+			record.Message = Keep(r.message, time.Now())
+		}
+	})
+}
+
+// Cancel leaves the key as it was. If it fails, the reservation runs out by itself.
+func (r *Reservation) Cancel(ctx context.Context) {
+	_ = r.update(ctx, func(record *retainedRecord) { delete(record.Reservations, r.token) })
+}
+
+func (r *Reservation) update(ctx context.Context, edit func(*retainedRecord)) error {
+	ctx, cancel := r.service.withTimeout(ctx)
+	defer cancel()
+	for {
+		record, err := decodeRetained(r.lastSeen.Value)
+		if err != nil {
 			return err
 		}
-		if current, err = s.options.Records.Swap(ctx, retainedKind, topic.ID+key, current.Version, value); err == nil {
-			if value == nil {
-				s.retainedCounts.add(topic.ID, -1, s.options.Limits.MaxRetained+1)
-			}
+		edit(&record)
+		var value []byte
+		if record.Format = retainedFormat; record.Message != nil || len(record.Reservations) > 0 {
+			value = stores.ToJSON(record)
+		} else if r.lastSeen.Version == stores.Absent {
 			return nil
 		}
+		r.lastSeen, err = r.service.options.Records.Swap(ctx, retainedKind, r.key, r.lastSeen.Version, value)
+		if err == nil && value == nil {
+			r.service.retainedCounts.add(r.topicID, -1, math.MaxInt)
+		}
+		if !errors.Is(err, stores.ErrConflict) && !errors.Is(err, stores.ErrNotFound) {
+			return err
+		}
 	}
+}
+
+// Retained is a topic's last message under some key. Retention does not touch it.
+// One with no payload stands for none.
+type Retained struct {
+	Key string
+	Delivery
+	// version is Absent if the record must not be discarded.
+	version stores.Version
 }
 
 // RetainedAt returns the message under one key, as a list of one or none.
@@ -73,8 +148,8 @@ func (s *Service) RetainedAt(ctx context.Context, topic *catalog.Topic, key stri
 	if err != nil {
 		return nil, err
 	}
-	delivery, err := Unkeep(record.Value)
-	return []Retained{{key, delivery, record.Version}}, err
+	retained, err := s.settled(ctx, topic, stores.KeyedRecord{Key: topic.ID + key, Record: record})
+	return []Retained{retained}, err
 }
 
 // RetainedUnder returns the next few messages whose keys start with prefix and
@@ -85,72 +160,44 @@ func (s *Service) RetainedUnder(ctx context.Context, topic *catalog.Topic, prefi
 	records, err := s.options.Records.List(ctx, retainedKind, topic.ID+prefix, topic.ID+after)
 	page := make([]Retained, len(records))
 	for i := 0; i < len(records) && err == nil; i++ {
-		page[i].Key, page[i].version = records[i].Key[len(topic.ID):], records[i].Version
-		page[i].Delivery, err = Unkeep(records[i].Value)
+		page[i], err = s.settled(ctx, topic, records[i])
 	}
 	return page, err
 }
 
-// Discard removes a retained message that has expired, unless it has been
-// replaced. A failure only leaves it for the next reader.
+// settled waits for the reservations that a record has now, but not for later ones.
+func (s *Service) settled(ctx context.Context, topic *catalog.Topic, stored stores.KeyedRecord) (retained Retained, err error) {
+	record, err := decodeRetained(stored.Value)
+	for awaited, began := maps.Clone(record.Reservations), time.Now(); err == nil && time.Since(began) < reservationPatience; {
+		maps.DeleteFunc(awaited, func(token string, at time.Time) bool {
+			_, open := record.Reservations[token]
+			return !open || time.Since(at) > reservationPatience
+		})
+		if len(awaited) == 0 {
+			break
+		}
+		time.Sleep(reservationPoll)
+		if stored.Record, err = s.options.Records.Get(ctx, retainedKind, stored.Key); err == nil || errors.Is(err, stores.ErrNotFound) {
+			record, err = decodeRetained(stored.Value)
+		}
+	}
+	if retained.Key = stored.Key[len(topic.ID):]; len(record.Reservations) == 0 {
+		retained.version = stored.Version
+	}
+	if err == nil && record.Message != nil {
+		retained.Delivery, err = Unkeep(record.Message)
+		retained.ID = record.After - 1
+	}
+	return retained, err
+}
+
+// Discard removes a retained message that has expired or is empty, unless it has
+// been replaced. A failure only leaves it for the next reader.
 func (s *Service) Discard(ctx context.Context, topic *catalog.Topic, retained Retained) {
+	if retained.version == stores.Absent {
+		return
+	}
 	ctx, cancel := s.withTimeout(ctx)
 	defer cancel()
 	_, _ = s.options.Records.Swap(ctx, retainedKind, topic.ID+retained.Key, retained.version, nil)
-}
-
-// tallyRetained counts one more of a topic's retained messages, if there is room.
-func (s *Service) tallyRetained(ctx context.Context, topicID string) error {
-	limit := s.options.Limits.MaxRetained
-	for {
-		known, fits := s.retainedCounts.add(topicID, 1, limit)
-		if known && fits {
-			return nil
-		}
-		if known {
-			return LimitError{"the topic", "retained messages", "mqtt_max_retained", limit}
-		}
-		count, err := s.options.Records.Count(ctx, retainedKind, topicID)
-		if err != nil {
-			return err
-		}
-		s.retainedCounts.learn(topicID, count)
-	}
-}
-
-type retainedCounts struct {
-	mu      sync.Mutex
-	byTopic map[string]*retainedCount
-}
-
-type retainedCount struct {
-	count   int
-	counted time.Time
-}
-
-func (r *retainedCounts) add(topicID string, change, limit int) (known, fits bool) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	tally := r.byTopic[topicID]
-	if fits = tally != nil && tally.count+change <= limit; fits {
-		tally.count += change
-	}
-	return tally != nil, fits
-}
-
-func (r *retainedCounts) learn(topicID string, count int) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.byTopic == nil {
-		r.byTopic = map[string]*retainedCount{}
-	}
-	if r.byTopic[topicID] == nil {
-		r.byTopic[topicID] = &retainedCount{count, time.Now()}
-	}
-}
-
-func (r *retainedCounts) sweep() {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	maps.DeleteFunc(r.byTopic, func(_ string, tally *retainedCount) bool { return time.Since(tally.counted) > countLife })
 }

@@ -44,7 +44,7 @@ func startSluice(b *testing.B) contender {
 }
 
 // startMosquitto runs it in memory, with no ACL, and with Sluice's window and no queue limit.
-func startMosquitto(b *testing.B) contender {
+func startMosquitto(b *testing.B, noDelay bool) contender {
 	program, err := exec.LookPath("mosquitto")
 	if err != nil {
 		program, err = exec.LookPath("/usr/sbin/mosquitto")
@@ -57,7 +57,7 @@ func startMosquitto(b *testing.B) contender {
 	require.NoError(b, probe.Close())
 	config := filepath.Join(b.TempDir(), "mosquitto.conf")
 	require.NoError(b, os.WriteFile(config, fmt.Appendf(nil, "listener %d 127.0.0.1\nallow_anonymous true\npersistence false\n"+
-		"max_inflight_messages 256\nmax_queued_messages 0\nset_tcp_nodelay %s\n", probe.Addr().(*net.TCPAddr).Port, cmp.Or(os.Getenv("NODELAY"), "false")), 0o644))
+		"max_inflight_messages 256\nmax_queued_messages 0\nset_tcp_nodelay %t\n", probe.Addr().(*net.TCPAddr).Port, noDelay), 0o644))
 	process := site.Binary(program).Launch(b, "", nil, "-c", config)
 	rig.Eventually(b, "Mosquitto", func() bool { return regexp.MustCompile("running").MatchString(process.Stderr.String()) })
 	return contender{site.Client{T: b, MQTT: probe.Addr().String(), Name: "bench", Key: "unused"}, process.PID(), func() { process.Signal(os.Kill) }}
@@ -161,19 +161,27 @@ func BenchmarkMQTTThroughput(b *testing.B) {
 		{"1 to 100, 100 in flight", 1, 100, 3000, 100},
 	} {
 		b.Run(s.name, func(b *testing.B) {
-			var rates [2][]float64
-			var cpus [2][]time.Duration
+			starts := []func(*testing.B) contender{
+				startSluice,
+				func(b *testing.B) contender { return startMosquitto(b, false) },
+				func(b *testing.B) contender { return startMosquitto(b, true) },
+			}
+			rates, cpus := make([][]float64, len(starts)), make([][]time.Duration, len(starts))
 			for range 3 {
-				for i, start := range []func(*testing.B) contender{startSluice, startMosquitto} {
+				for i, start := range starts {
 					rate, cpu := s.run(b, start)
 					rates[i], cpus[i] = append(rates[i], rate), append(cpus[i], cpu)
 				}
 			}
-			for i, name := range []string{"sluice", "mosquitto"} {
+			peer := 1 // Whichever setting of set_tcp_nodelay suits Mosquitto better.
+			if median(rates[2]) > median(rates[1]) {
+				peer = 2
+			}
+			for name, i := range map[string]int{"sluice": 0, "mosquitto": peer} {
 				b.ReportMetric(median(rates[i]), name+"-msg/s")
 				b.ReportMetric(float64(median(cpus[i]))/1000, name+"-µs/msg")
 			}
-			b.ReportMetric(median(rates[0])/median(rates[1]), "x-mosquitto")
+			b.ReportMetric(median(rates[0])/median(rates[peer]), "x-mosquitto")
 		})
 	}
 }

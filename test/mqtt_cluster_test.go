@@ -41,6 +41,26 @@ func TestMessagesCrossNodes(t *testing.T) {
 	receiveAll(t, texts, a, b)
 }
 
+func TestRacingRetainedMessagesLeaveEveryoneWithTheLast(t *testing.T) {
+	_, onA, onB := twoBrokers(t)
+	a, b := wire.Connect(onA, wire.V5, "a"), wire.Connect(onB, wire.V5, "b")
+	live, joiner := wire.Connect(onA, wire.V5, "live").Subscribe("#", 0), wire.Connect(onB, wire.V5, "joiner")
+	for round := range 60 {
+		name := fmt.Sprint("state/", round)
+		for i, c := range []*wire.Conn{a, b} {
+			p := c.Message(name, fmt.Sprint("from ", i), 1)
+			p.Retain = true
+			c.Send(p)
+		}
+		live.Next()
+		last := string(live.Next().Payload) // Perhaps before either has been retained.
+		joiner.Subscribe(name, 0).Receive(last)
+		joiner.Unsubscribe(name)
+		wire.Expect[*packets.Puback](a)
+		wire.Expect[*packets.Puback](b)
+	}
+}
+
 func TestSessionMovesBetweenNodes(t *testing.T) {
 	wire.BothVersions(t, func(t *testing.T, version wire.Version) {
 		_, here, there := twoBrokers(t)
@@ -146,7 +166,7 @@ func TestStoreOutageLosesNoMQTTMessage(t *testing.T) {
 	proxy := rig.NewProxy(t, rig.Need(t, "SLUICE_TEST_MONGO"))
 	ana := s.Start("--store-host", proxy.Address, "--max-policy-age=2s", "--backend-timeout=1s", "--log-level=fatal").Broker()
 	watcher := wire.Connect(ana, wire.V5, "watcher", wire.Lasting).Subscribe("a", 1)
-	device := wire.Connect(ana, wire.V5, "device")
+	device := wire.Connect(ana, wire.V5, "device", wire.Will("a", "a will that had to wait"))
 	proxy.Cut(true)
 	device.Publish("a", "needs no store")
 	watcher.Next()
@@ -155,5 +175,22 @@ func TestStoreOutageLosesNoMQTTMessage(t *testing.T) {
 
 	proxy.Cut(false)
 	rig.Eventually(t, "service to come back", func() bool { return ana.Try("GET /readyz", nil).Status == 200 })
-	wire.Connect(ana, wire.V5, "watcher", wire.Lasting).Receive("needs no store")
+	wire.Connect(ana, wire.V5, "watcher", wire.Lasting).Receive("needs no store", "a will that had to wait")
+}
+
+func TestShortStoreOutageHoldsUpNoDeliveryAndLosesNoWill(t *testing.T) {
+	s := site.OnMongo(t)
+	proxy := rig.NewProxy(t, rig.Need(t, "SLUICE_TEST_MONGO"))
+	ana := s.Start("--store-host", proxy.Address, "--backend-timeout=500ms", "--log-level=fatal").Broker()
+	watcher := wire.Connect(ana, wire.V5, "watcher", wire.Lasting).Subscribe("a", 1)
+	device, mortal := wire.Connect(ana, wire.V5, "device"), wire.Connect(ana, wire.V5, "mortal", wire.Will("a", "will"))
+
+	proxy.Cut(true)
+	mortal.Send(&packets.Disconnect{ReasonCode: 0x04})
+	mortal.Closed()
+	assert.EqualValues(t, 0x88, wire.TryConnect(ana, wire.V5, "mortal").Connack.ReasonCode)
+	device.Publish("a", "meanwhile")
+	watcher.Receive("meanwhile")
+	proxy.Cut(false)
+	watcher.Receive("will")
 }

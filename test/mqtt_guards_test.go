@@ -72,6 +72,31 @@ func TestMQTTQuotas(t *testing.T) {
 	c.Ping()
 }
 
+func TestRefusedPublishIsNotRetained(t *testing.T) {
+	ana := site.Embedded(t).Start("--mqtt-max-retained=1").Broker()
+	device := wire.Connect(ana, wire.V311, "device")
+	device.Retain("a", "first")
+	var burst []packets.Packet
+	for _, words := range [][2]string{{"a", "second"}, {"b", "past the limit"}, {"a", "after the refusal"}} {
+		p := device.Message(words[0], words[1], 1)
+		p.Retain, burst = true, append(burst, p)
+	}
+	device.Send(burst...)
+	wire.Expect[*packets.Puback](device)
+	device.Closed()
+	wire.Connect(ana, wire.V5, "watcher").Subscribe("#", 1).Receive("second")
+}
+
+func TestDeepFiltersAreBoundedTogether(t *testing.T) {
+	c := wire.Connect(site.Embedded(t).Start().Broker(), wire.V5, "c")
+	var requests []packets.SubOptions
+	for n := range 100 {
+		requests = append(requests, packets.SubOptions{Topic: fmt.Sprint(n, strings.Repeat("/", 199))})
+	}
+	reasons := c.TrySubscribe(requests...)
+	assert.Equal(t, []byte{0, quotaExceeded}, []byte{reasons[0], reasons[99]})
+}
+
 func TestMalformedPacketClosesOnlyItsConnection(t *testing.T) {
 	ana := site.Embedded(t).Start().Broker()
 	bystander, broken := wire.Connect(ana, wire.V5, "bystander").Subscribe("a", 1), wire.Connect(ana, wire.V5, "broken")

@@ -3,6 +3,7 @@ package sessions
 import (
 	"context"
 	"errors"
+	"sync"
 	"time"
 
 	"github.com/sluicemq/sluice/stores"
@@ -18,6 +19,7 @@ type Claim struct {
 
 	registry *Registry
 	owner    Owner
+	saving   sync.Mutex
 	version  stores.Version
 	evict    func()
 	released chan struct{}
@@ -105,14 +107,29 @@ func (c *Claim) write(ctx context.Context, value []byte) error {
 	return err
 }
 
-// Save makes the state durable, or returns ErrTaken. A session with nothing to
-// keep is stored only so that other nodes can find its connection.
-func (c *Claim) Save(ctx context.Context) error {
-	if !c.State.Durable() && !c.registry.Shared {
-		return c.write(ctx, nil)
+// Accept starts the connection's term, which cancels an earlier will, and saves the state.
+func (c *Claim) Accept(ctx context.Context, expiry time.Duration, will *Will) error {
+	c.State.Expiry, c.State.Will, c.State.EndsAt = expiry, will, time.Time{}
+	return c.Save(ctx)
+}
+
+// Save makes the state durable, or returns ErrTaken.
+func (c *Claim) Save(ctx context.Context) error { return c.Stage()(ctx) }
+
+// Stage is Save in two steps, so that the state can be used again while the store
+// is waited for. write must be called; until it returns, the next save waits.
+func (c *Claim) Stage() (write func(context.Context) error) {
+	var value []byte
+	// A session with nothing to keep is stored only so that other nodes can find its connection.
+	if c.State.Durable() || c.registry.Shared {
+		c.State.Format, c.State.Owner = format, &c.owner
+		value = stores.ToJSON(&c.State)
 	}
-	c.State.Format, c.State.Owner = format, &c.owner
-	return c.write(ctx, stores.ToJSON(&c.State))
+	c.saving.Lock()
+	return func(ctx context.Context) error {
+		defer c.saving.Unlock()
+		return c.write(ctx, value)
+	}
 }
 
 // Release notes that the client has gone, does what that makes due, and gives the

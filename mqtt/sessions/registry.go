@@ -94,8 +94,8 @@ func every(ctx context.Context, interval time.Duration, do func(context.Context)
 }
 
 // Open claims a session for a connection, taking it from any other. With fresh,
-// or if none was left, the state is new and resumed is false. The caller fills in
-// the state's Expiry and Will, and must Save it. If another connection wants the
+// or if none was left, the state is new and resumed is false. Until the claim's
+// Accept, a resumed session's will and expiry stay as they were. If another connection wants the
 // session, evict is called, perhaps repeatedly; it must lead to a Release.
 func (r *Registry) Open(ctx context.Context, userID, clientID string, fresh bool, evict func()) (claim *Claim, resumed bool, err error) {
 	ctx, cancel := context.WithTimeout(ctx, r.Timeout+handoverPatience)
@@ -110,15 +110,15 @@ func (r *Registry) Open(ctx context.Context, userID, clientID string, fresh bool
 		claim.Release()
 		return nil, false, err
 	}
-	claim.State.UserID, claim.State.EndsAt, claim.State.Will = userID, time.Time{}, nil
+	claim.State.UserID = userID
 	return claim, resumed, nil
 }
 
 // Holds tells whether a connection to this node has the session.
-func (r *Registry) Holds(userID, clientID string) bool {
+func (r *Registry) Holds(key string) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	claim := r.held[Key(userID, clientID)]
+	claim := r.held[key]
 	return claim != nil && claim.evict != nil
 }
 
@@ -131,10 +131,13 @@ func (r *Registry) claim(ctx context.Context, key string, evict func()) (*Claim,
 			r.claims++
 			claim := &Claim{Key: key, registry: r, owner: Owner{r.node, r.claims}, evict: evict, released: make(chan struct{})}
 			r.held[key] = claim
+			_, timed := r.timers[key]
 			delete(r.timers, key)
 			r.mu.Unlock()
 			if err := claim.load(ctx); err != nil {
-				claim.forget()
+				if claim.forget(); errors.Is(err, stores.ErrUnavailable) && timed {
+					r.schedule(key, time.Now().Add(retryPause))
+				}
 				return nil, err
 			}
 			return claim, nil

@@ -84,6 +84,8 @@ type Scan struct {
 	Prefix string `json:"prefix"`
 	Exact  bool   `json:"exact,omitempty"`
 	After  string `json:"after,omitempty"`
+	// Before is the end of the log when the client subscribed. Later messages reach it from there.
+	Before int64 `json:"before"`
 }
 
 // Group is a shared subscription within one topic.

@@ -86,7 +86,7 @@ func (r *Registry) scanNowAndThen(ctx context.Context) {
 }
 
 func (r *Registry) scan(ctx context.Context) error {
-	alive := map[string]bool{r.node: true}
+	alive := map[string]bool{}
 	if r.Shared {
 		if err := r.each(ctx, nodeKind, func(node stores.KeyedRecord) { alive[node.Key] = true }); err != nil {
 			return err
@@ -97,7 +97,7 @@ func (r *Registry) scan(ctx context.Context) error {
 		switch err := stores.FromJSON(record.Value, &state, &state.Format, format); {
 		case err != nil:
 			r.Log.WithError(err).WithField("session", record.Key).Warn("cannot read an MQTT session")
-		case state.Owner != nil && alive[state.Owner.Node]:
+		case r.Holds(record.Key), state.Owner != nil && state.Owner.Node != r.node && alive[state.Owner.Node]:
 		case state.Owner != nil, !r.Duties.UserExists(state.UserID):
 			r.schedule(record.Key, time.Now())
 		default:

@@ -1,0 +1,120 @@
+package mqtt
+
+import (
+	"context"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/sluicemq/sluice/mqtt/packet"
+	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// writesAtOnce bounds the backend calls that one batch has in progress.
+const writesAtOnce = 16
+
+// arrival is a PUBLISH or a will on its way to the log, or a PUBREL.
+type arrival struct {
+	// publish is nil for a PUBREL.
+	publish *packet.Publish
+	// ack is the answer, if it has an ID.
+	ack     packet.Ack
+	topic   *catalog.Topic
+	message pubsub.Message
+	// repeat is set for a QoS 2 message that has been dealt with already.
+	repeat bool
+	// reservation is held by the batch's last retained message of each name.
+	reservation *pubsub.Reservation
+	// id is the message's, once stored is set.
+	id     int64
+	stored bool
+	err    error
+}
+
+func (a *arrival) pending() bool { return a.publish != nil && a.err == nil && !a.repeat }
+
+// store writes a batch to the logs, and retains what is to be. cut says how much
+// of the batch goes on, given the refusals so far; store returns that part.
+func (s *Server) store(batch []arrival, cut func([]arrival) []arrival) []arrival {
+	ctx := context.Background()
+	inGroups(batch, func(a *arrival) (string, bool) { return a.publish.Name, a.publish.Retain }, func(group []*arrival) (err error) {
+		last := group[len(group)-1]
+		last.reservation, err = s.PubSub.Reserve(ctx, last.topic, retainedKey(last.publish.Name), last.message)
+		return err
+	})
+	whole := batch
+	if batch = cut(batch); len(batch) < len(whole) {
+		// A name's last message may now be an earlier one, so start again.
+		s.settleReservations(whole)
+		return s.store(batch, cut)
+	}
+	inGroups(batch, func(a *arrival) (string, bool) { return a.topic.ID, !a.stored }, s.appendAll)
+	s.settleReservations(batch)
+	return batch
+}
+
+func (s *Server) appendAll(group []*arrival) error {
+	for part := range slices.Chunk(group, s.PubSub.Limits().MaxBatchMessages) {
+		messages := make([]pubsub.Message, len(part))
+		for i, a := range part {
+			messages[i] = a.message
+		}
+		first, err := s.PubSub.Publish(context.Background(), part[0].topic, messages)
+		if err != nil {
+			return err
+		}
+		for i, a := range part {
+			a.id, a.stored = first+int64(i), true
+		}
+	}
+	return nil
+}
+
+func (s *Server) settleReservations(batch []arrival) {
+	var running errgroup.Group
+	running.SetLimit(writesAtOnce)
+	for i := range batch {
+		if a := &batch[i]; a.reservation != nil {
+			running.Go(func() error {
+				if a.err == nil && a.stored {
+					a.err = a.reservation.Fill(context.Background(), a.id)
+				} else {
+					a.reservation.Cancel(context.Background())
+				}
+				a.reservation = nil
+				return nil
+			})
+		}
+	}
+	_ = running.Wait()
+}
+
+// inGroups calls do for the pending arrivals that share a key, in order, and gives them its error.
+func inGroups(batch []arrival, keyOf func(*arrival) (key string, has bool), do func([]*arrival) error) {
+	groups := map[string][]*arrival{}
+	for i := range batch {
+		if a := &batch[i]; a.pending() {
+			if key, has := keyOf(a); has {
+				groups[key] = append(groups[key], a)
+			}
+		}
+	}
+	var running errgroup.Group
+	running.SetLimit(writesAtOnce)
+	for _, group := range groups {
+		run := func() error {
+			err := do(group)
+			for _, a := range group {
+				a.err = err
+			}
+			return nil
+		}
+		if len(groups) == 1 {
+			_ = run()
+		} else {
+			running.Go(run)
+		}
+	}
+	_ = running.Wait()
+}

@@ -1,0 +1,67 @@
+package pubsub
+
+import (
+	"context"
+	"maps"
+	"sync"
+	"time"
+)
+
+// countLife is how long a node goes by its own tally of a topic's retained
+// messages. Several nodes can therefore overshoot the limit for that long.
+const countLife = 5 * time.Second
+
+// tallyRetained counts one more of a topic's retained messages, if there is room.
+func (s *Service) tallyRetained(ctx context.Context, topicID string, limit int) error {
+	for {
+		known, fits := s.retainedCounts.add(topicID, 1, limit)
+		if known && fits {
+			return nil
+		}
+		if known {
+			return LimitError{"the topic", "retained messages", "mqtt_max_retained", limit}
+		}
+		count, err := s.options.Records.Count(ctx, retainedKind, topicID)
+		if err != nil {
+			return err
+		}
+		s.retainedCounts.learn(topicID, count)
+	}
+}
+
+type retainedCounts struct {
+	mu      sync.Mutex
+	byTopic map[string]*retainedCount
+}
+
+type retainedCount struct {
+	count   int
+	counted time.Time
+}
+
+func (r *retainedCounts) add(topicID string, change, limit int) (known, fits bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	tally := r.byTopic[topicID]
+	if fits = tally != nil && tally.count+change <= limit; fits {
+		tally.count += change
+	}
+	return tally != nil, fits
+}
+
+func (r *retainedCounts) learn(topicID string, count int) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.byTopic == nil {
+		r.byTopic = map[string]*retainedCount{}
+	}
+	if r.byTopic[topicID] == nil {
+		r.byTopic[topicID] = &retainedCount{count, time.Now()}
+	}
+}
+
+func (r *retainedCounts) sweep() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	maps.DeleteFunc(r.byTopic, func(_ string, tally *retainedCount) bool { return time.Since(tally.counted) > countLife })
+}
