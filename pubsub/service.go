@@ -20,6 +20,7 @@ import (
 	"github.com/sluicemq/sluice/pubsub/internal/logs"
 	"github.com/sluicemq/sluice/stores"
 	"github.com/sluicemq/sluice/stores/catalog"
+	"github.com/sluicemq/sluice/stores/periodic"
 )
 
 var (
@@ -78,8 +79,8 @@ func Open(ctx context.Context, options Options) (*Service, error) {
 		draining:  make(chan struct{}),
 	}
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
-	s.upkeep.Go(func() { everySecond(ctx, s.sweep) })
-	s.upkeep.Go(func() { everySecond(ctx, s.leftoverRemover(ctx)) })
+	s.upkeep.Go(func() { periodic.Run(ctx, time.Second, s.sweep) })
+	s.upkeep.Go(func() { periodic.Run(ctx, time.Second, s.leftoverRemover()) })
 	return s, nil
 }
 

@@ -2,7 +2,6 @@ package pubsub
 
 import (
 	"context"
-	"time"
 
 	"github.com/sluicemq/sluice/stores"
 	"github.com/sluicemq/sluice/stores/catalog"
@@ -11,29 +10,16 @@ import (
 // leftoversAtOnce bounds the work between two commits.
 const leftoversAtOnce = 200
 
-func everySecond(ctx context.Context, do func()) {
-	ticker := time.NewTicker(time.Second)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			do()
-		}
-	}
-}
-
-func (s *Service) sweep() {
+func (s *Service) sweep(context.Context) {
 	s.hub.Sweep()
 	s.positions.sweep()
 	s.retainedCounts.sweep()
 }
 
 // leftoverRemover returns a task that logs the first of a run of failures.
-func (s *Service) leftoverRemover(ctx context.Context) func() {
+func (s *Service) leftoverRemover() func(context.Context) {
 	failing := false
-	return func() {
+	return func(ctx context.Context) {
 		err := s.removeLeftovers(ctx)
 		if err != nil && !failing && ctx.Err() == nil {
 			s.options.Log.WithError(err).Warn("cannot yet remove the data of a deleted topic or subscription")

@@ -16,6 +16,7 @@ import (
 	"github.com/sluicemq/sluice/auth/directory"
 	"github.com/sluicemq/sluice/stores"
 	"github.com/sluicemq/sluice/stores/catalog"
+	"github.com/sluicemq/sluice/stores/periodic"
 )
 
 const (
@@ -54,19 +55,12 @@ func New(store Store, c *catalog.Catalog, maxNameBytes int, log logrus.FieldLogg
 
 // Run makes a Pass every few seconds until ctx ends.
 func (p *Provisioner) Run(ctx context.Context) {
-	ticker := time.NewTicker(interval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
+	periodic.Run(ctx, interval, func(ctx context.Context) {
 		// The catalog reports an outage already.
 		if err := p.Pass(ctx); err != nil && !errors.Is(err, stores.ErrUnavailable) {
 			p.log.WithError(err).Error("could not take in hand-written documents")
 		}
-	}
+	})
 }
 
 // Pass takes in every draft, and reviews one more page of each kind for edits.

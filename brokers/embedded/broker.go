@@ -24,6 +24,7 @@ import (
 
 	"github.com/sluicemq/sluice/brokers"
 	"github.com/sluicemq/sluice/stores/pebbledb"
+	"github.com/sluicemq/sluice/stores/periodic"
 )
 
 const (
@@ -70,7 +71,7 @@ func Open(options Options) (*Broker, error) {
 	b.measureDisk()
 	ctx, stop := context.WithCancel(context.Background())
 	b.stop = stop
-	b.upkeep.Go(func() { b.keepUp(ctx) })
+	b.upkeep.Go(func() { periodic.Run(ctx, upkeepInterval, b.keepUp) })
 	return b, nil
 }
 

@@ -15,25 +15,16 @@ import (
 
 const upkeepInterval = time.Second
 
-// keepUp applies retention and watches the disk until ctx ends.
+// keepUp applies retention and looks at the disk.
 func (b *Broker) keepUp(ctx context.Context) {
-	ticker := time.NewTicker(upkeepInterval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
-		b.measureDisk()
-		b.mu.RLock()
-		names := slices.Collect(maps.Keys(b.logs))
-		b.mu.RUnlock()
-		for _, name := range names {
-			err := b.change(ctx, name, b.trim)
-			if err != nil && ctx.Err() == nil && !errors.Is(err, brokers.ErrNoLog) {
-				b.options.Log.WithError(err).WithField("log", name).Error("could not apply retention")
-			}
+	b.measureDisk()
+	b.mu.RLock()
+	names := slices.Collect(maps.Keys(b.logs))
+	b.mu.RUnlock()
+	for _, name := range names {
+		err := b.change(ctx, name, b.trim)
+		if err != nil && ctx.Err() == nil && !errors.Is(err, brokers.ErrNoLog) {
+			b.options.Log.WithError(err).WithField("log", name).Error("could not apply retention")
 		}
 	}
 }

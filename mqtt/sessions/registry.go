@@ -10,6 +10,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/sluicemq/sluice/stores"
+	"github.com/sluicemq/sluice/stores/periodic"
 )
 
 const (
@@ -64,10 +65,10 @@ func Start(options Options) *Registry {
 		rescan: make(chan struct{}, 1), held: map[string]*Claim{}, timers: map[string]time.Time{},
 	}
 	r.running.Go(func() { r.scanNowAndThen(ctx) })
-	r.running.Go(func() { every(ctx, timerTick, r.tendDue) })
+	r.running.Go(func() { periodic.Run(ctx, timerTick, r.tendDue) })
 	if r.Shared {
-		r.running.Go(func() { every(ctx, mailPoll, r.readMail) })
-		r.running.Go(func() { every(ctx, heartbeat, r.newWatcher()) })
+		r.running.Go(func() { periodic.Run(ctx, mailPoll, r.readMail) })
+		r.running.Go(func() { periodic.Run(ctx, heartbeat, r.newWatcher()) })
 	}
 	return r
 }
@@ -78,19 +79,6 @@ func (r *Registry) Close() {
 	r.stop()
 	r.running.Wait()
 	r.withdraw()
-}
-
-func every(ctx context.Context, interval time.Duration, do func(context.Context)) {
-	ticker := time.NewTicker(interval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			do(ctx)
-		}
-	}
 }
 
 // Open claims a session for a connection, taking it from any other. With fresh,

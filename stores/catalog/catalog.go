@@ -18,6 +18,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/sluicemq/sluice/stores"
+	"github.com/sluicemq/sluice/stores/periodic"
 )
 
 const (
@@ -123,13 +124,13 @@ func (c *Catalog) Follow(ctx context.Context) {
 	defer watching.Wait()
 	// Apart from the poll, which hangs for as long as the store does.
 	watching.Go(func() {
-		everyPoll(ctx, func() {
+		periodic.Run(ctx, pollInterval, func(context.Context) {
 			if !c.Fresh() {
 				c.publish(func() {})
 			}
 		})
 	})
-	everyPoll(ctx, func() {
+	periodic.Run(ctx, pollInterval, func(context.Context) {
 		err := c.Sync(ctx)
 		if ctx.Err() != nil || c.failing.Swap(err != nil) == (err != nil) {
 			return
@@ -140,19 +141,6 @@ func (c *Catalog) Follow(ctx context.Context) {
 			c.options.Log.Info("following the store again")
 		}
 	})
-}
-
-func everyPoll(ctx context.Context, do func()) {
-	ticker := time.NewTicker(pollInterval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			do()
-		}
-	}
 }
 
 func (c *Catalog) withTurn(ctx context.Context, do func() error) error {
