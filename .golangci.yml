@@ -36,6 +36,8 @@ linters:
             - pkg: github.com/sluicemq/sluice/handlers
             - pkg: github.com/sluicemq/sluice/mqtt
             - pkg: github.com/sluicemq/sluice/routing
+    misspell:
+      ignore-rules: [mosquitto]
     gosec:
       excludes:
         - G115 # Flags every integer conversion, and codecs are made of them.

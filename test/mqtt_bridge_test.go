@@ -98,7 +98,7 @@ func TestLongestMountWins(t *testing.T) {
 }
 
 func TestFilterFollowsNewTopicsAndMounts(t *testing.T) {
-	site.Both(t, func(t *testing.T, s *site.Site) {
+	site.Both(t, func(_ *testing.T, s *site.Site) {
 		root := s.Start()
 		root.Harbour(nil)
 		ana := root.Member("ana", "project_admin")
@@ -185,9 +185,10 @@ func receiveAll(t *testing.T, texts []string, conns ...*wire.Conn) []int {
 			for p, err := c.TryNext(); err == nil; p, err = c.TryNext() {
 				switch p := p.(type) {
 				case *packets.Publish:
-					if p.QoS == 2 {
+					switch p.QoS {
+					case 2:
 						_ = c.TrySend(&packets.Pubrec{PacketID: p.PacketID})
-					} else if p.QoS == 1 {
+					case 1:
 						_ = c.TrySend(&packets.Puback{PacketID: p.PacketID})
 					}
 					deliveries <- delivery{i, string(p.Payload)}

@@ -17,14 +17,14 @@ import (
 )
 
 // twoBrokers returns one user's clients of two nodes.
-func twoBrokers(t *testing.T) (s *site.Site, onA, onB site.Client) {
-	s = site.Cluster(t)
+func twoBrokers(t *testing.T) (onA, onB site.Client) {
+	s := site.Cluster(t)
 	onA = s.Start().Broker()
-	return s, onA, onA.On(s.Start().Client)
+	return onA, onA.On(s.Start().Client)
 }
 
 func TestMessagesCrossNodes(t *testing.T) {
-	_, onA, onB := twoBrokers(t)
+	onA, onB := twoBrokers(t)
 	watcher, device := wire.Connect(onB, wire.V5, "watcher").Subscribe("#", 1), wire.Connect(onA, wire.V311, "device")
 	device.Retain("state", "over MQTT")
 	onA.Publish("over REST")
@@ -42,7 +42,7 @@ func TestMessagesCrossNodes(t *testing.T) {
 }
 
 func TestRacingRetainedMessagesLeaveEveryoneWithTheLast(t *testing.T) {
-	_, onA, onB := twoBrokers(t)
+	onA, onB := twoBrokers(t)
 	a, b := wire.Connect(onA, wire.V5, "a"), wire.Connect(onB, wire.V5, "b")
 	live, joiner := wire.Connect(onA, wire.V5, "live").Subscribe("#", 0), wire.Connect(onB, wire.V5, "joiner")
 	for round := range 60 {
@@ -63,7 +63,7 @@ func TestRacingRetainedMessagesLeaveEveryoneWithTheLast(t *testing.T) {
 
 func TestSessionMovesBetweenNodes(t *testing.T) {
 	wire.BothVersions(t, func(t *testing.T, version wire.Version) {
-		_, here, there := twoBrokers(t)
+		here, there := twoBrokers(t)
 		device := wire.Connect(here, wire.V5, "device")
 		rover := wire.Connect(here, version, "rover", wire.Lasting).Subscribe("a", 1)
 		for move := range 4 {
@@ -93,7 +93,7 @@ func TestSessionMovesBetweenNodes(t *testing.T) {
 }
 
 func TestRemovalStopsDeliveryOnTheOtherNodeWithinASecond(t *testing.T) {
-	_, onA, onB := twoBrokers(t)
+	onA, onB := twoBrokers(t)
 	colin := onA.As(site.RootKey).Member("colin", "consumer").On(onB)
 	onA.Allow(site.Subscription, "colin")
 	onA.Rules("allow user:colin subscribe marker")
