@@ -2,6 +2,7 @@ package test
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io/fs"
 	"net"
@@ -11,6 +12,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -151,15 +153,28 @@ func TestCORSIsOffUnlessConfigured(t *testing.T) {
 func TestLargeBodiesShareOneBudget(t *testing.T) {
 	root := harbour(t, "--max-pending-bytes=100KiB", "--log-level=fatal")
 	large := strings.Repeat("x", 100<<10)
-	stalled, err := new(net.Dialer).DialContext(t.Context(), "tcp", strings.TrimPrefix(root.URL, "http://"))
-	require.NoError(t, err)
-	_, err = fmt.Fprintf(stalled, "POST %s:publish?key=%s HTTP/1.1\r\nHost: x\r\nContent-Length: 999999\r\n\r\n%s", site.Topic, site.RootKey, large+large[:60<<10])
-	require.NoError(t, err)
+	stall := func() net.Conn {
+		socket, err := new(net.Dialer).DialContext(t.Context(), "tcp", strings.TrimPrefix(root.URL, "http://"))
+		require.NoError(t, err)
+		_, err = fmt.Fprintf(socket, "POST %s:publish?key=%s HTTP/1.1\r\nHost: x\r\nContent-Length: 999999\r\n\r\n%s", site.Topic, site.RootKey, large+large[:60<<10])
+		require.NoError(t, err)
+		return socket
+	}
+	stalled := stall()
 
 	status := func(want int) func() bool {
 		return func() bool { _, answer := root.TryPublish(large); return answer.Status == want }
 	}
-	rig.Eventually(t, "a refusal", status(503))
+	rig.Eventually(t, "a refusal", func() bool {
+		// If the two bodies arrive together, the stalled one may be the one refused.
+		require.NoError(t, stalled.SetReadDeadline(time.Now().Add(10*time.Millisecond)))
+		if _, err := stalled.Read(make([]byte, 1)); !errors.Is(err, os.ErrDeadlineExceeded) {
+			require.NoError(t, stalled.Close())
+			stalled = stall()
+			return false
+		}
+		return status(503)()
+	})
 	root.Publish("small ones get through")
 	require.NoError(t, stalled.Close())
 	rig.Eventually(t, "room", status(200))
