@@ -29,6 +29,17 @@ const (
 	RefreshUserKey Action = "users:refreshToken"
 	DeleteUser     Action = "users:delete"
 
+	SignIn            Action = "auth:signIn"
+	ChangePassword    Action = "auth:password"
+	SetPassword       Action = "users:setPassword"
+	ListCertificates  Action = "certificates:list"
+	IssueCertificate  Action = "certificates:issue"
+	RevokeCertificate Action = "certificates:revoke"
+	ListGroups        Action = "groups:list"
+	ShowGroup         Action = "groups:show"
+	SetGroupRole      Action = "groups:setRole"
+	DeleteGroup       Action = "groups:delete"
+
 	ListProjects  Action = "projects:list"
 	ShowProject   Action = "projects:show"
 	CreateProject Action = "projects:create"
@@ -129,6 +140,17 @@ var specs = map[Action]Spec{
 	UpdateUser:     byRole(Service),
 	RefreshUserKey: byRole(Service),
 	DeleteUser:     byRole(Service),
+
+	SignIn:            {Scope: Public},
+	ChangePassword:    {Scope: Self},
+	SetPassword:       byRole(Service),
+	ListCertificates:  byRole(Service),
+	IssueCertificate:  byRole(Service),
+	RevokeCertificate: byRole(Service),
+	ListGroups:        byRole(Service),
+	ShowGroup:         byRole(Service),
+	SetGroupRole:      byRole(Service),
+	DeleteGroup:       byRole(Service),
 
 	ListProjects:  byRole(Service),
 	CreateProject: byRole(Service),

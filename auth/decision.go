@@ -23,6 +23,7 @@ const (
 	HasRole
 	OnACL
 	AllowedByRule
+	HasGroupRole
 )
 
 // Decision is the policy's answer.
@@ -75,6 +76,8 @@ func (d Decision) Reason() string {
 		return fmt.Sprintf("the topic's rule %d denies the name", d.Rule)
 	case AllowedByRule:
 		return fmt.Sprintf("the topic's rule %d allows the name", d.Rule)
+	case HasGroupRole:
+		return fmt.Sprintf("the caller has the role %s in a group, or by their certificate", d.Role)
 	case OpenToAll:
 		return fmt.Sprintf("%s needs no role", d.Action)
 	case ServiceToken:
@@ -84,7 +87,7 @@ func (d Decision) Reason() string {
 	case OnACL:
 		return fmt.Sprintf("the role %s has %s, and the caller is on the resource's ACL", d.Role, d.Action)
 	default:
-		return "the key is missing, or is no user's"
+		return "the credential is missing, wrong, expired or revoked"
 	}
 }
 

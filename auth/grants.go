@@ -53,6 +53,9 @@ func (who Principal) CheckTakeover(s *catalog.State, user *catalog.User) error {
 			}
 		}
 	}
+	if (len(s.GroupsOf(user.ID)) > 0 || s.KnowsThing(user.Name)) && !who.IsServiceAdmin(s) {
+		return EscalationError("the user is in a group, and the caller is no service admin")
+	}
 	for _, guarded := range s.Listings(user.ID) {
 		if !who.Sees(s, guarded.Base()) {
 			return EscalationError("the user is on an ACL that the caller is not")
@@ -82,4 +85,13 @@ func (who Principal) CheckDemotion(s *catalog.State, projectID string, roles []s
 		return EscalationError("only an admin can change an admin's place in the project")
 	}
 	return nil
+}
+
+// CheckGroupRole refuses to let anyone but a service admin bring a Thing into a
+// group, or make a plugin: either would give them more than their group has.
+func (who Principal) CheckGroupRole(s *catalog.State, group *catalog.Group, role string) error {
+	if who.IsServiceAdmin(s) || role != GroupThing && role != GroupPlugin && who.administers(s, group.ID) {
+		return nil
+	}
+	return EscalationError("only a service admin, or for users an admin of the group, can change its members")
 }

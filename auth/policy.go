@@ -8,39 +8,34 @@ package auth
 
 import "github.com/sluicemq/sluice/stores/catalog"
 
-// Principal is who is asking. It carries no roles: they are looked up at each
-// decision, so a Principal can be kept for as long as a connection lasts. The
-// zero value is nobody.
-type Principal struct {
-	// Root is the holder of the service token, who is no user and may do anything.
-	Root   bool
-	UserID string
-	// KeyDigest is the API key that the user showed. When it is replaced, the
-	// Principal stops counting.
-	KeyDigest string
-}
-
 // Resource is what an action is done to. An id that names nothing, or is empty
 // where the action needs it, leads to a refusal.
 type Resource struct {
 	ProjectID string
-	// ID is that of a topic or a subscription, as the action's scope says.
+	// ID is that of a topic or a subscription, as the action's scope says, or of a group.
 	ID string
 	// Name is the MQTT name of a message that is published or watched. With it,
 	// the topic's rules have their say.
 	Name string
 }
 
-// Policy is safe for concurrent use.
-type Policy struct {
-	catalog         *catalog.Catalog
-	perResourceAuth bool
+// Options tune a Policy.
+type Options struct {
+	// PerResourceAuth turns ACLs on. Without it, roles alone decide.
+	PerResourceAuth bool
+	// Things applies the roles in groups to the topic that has ThingsPrefix.
+	Things bool
 }
 
-// NewPolicy returns the policy that a catalog holds. Without perResourceAuth,
-// roles alone decide.
-func NewPolicy(c *catalog.Catalog, perResourceAuth bool) *Policy {
-	return &Policy{catalog: c, perResourceAuth: perResourceAuth}
+// Policy is safe for concurrent use.
+type Policy struct {
+	catalog *catalog.Catalog
+	options Options
+}
+
+// NewPolicy returns the policy that a catalog holds.
+func NewPolicy(c *catalog.Catalog, options Options) *Policy {
+	return &Policy{catalog: c, options: options}
 }
 
 // Decide says whether who may do action to resource.
@@ -63,6 +58,11 @@ func (p *Policy) decide(s *catalog.State, who Principal, action Action, resource
 	if resource.Name == "" || decision.Ground == BadCredential {
 		return decision
 	}
+	if !decision.Allowed() && p.isThings(s, resource.ID) {
+		if role, allowed := thingRole(s, who, action, resource.Name); allowed {
+			decision.Ground, decision.Role = HasGroupRole, role
+		}
+	}
 	return applyRules(s, who, resource, decision)
 }
 
@@ -75,6 +75,9 @@ func (p *Policy) ground(s *catalog.State, who Principal, action Action, resource
 	}
 	if spec.Scope == Self || !who.Root && who.user(s) == nil {
 		return BadCredential, ""
+	}
+	if (action == ShowGroup || action == SetGroupRole) && who.administers(s, resource.ID) {
+		return HasGroupRole, GroupAdmin
 	}
 	if spec.Scope == Service {
 		resource = Resource{}
@@ -99,9 +102,9 @@ func (p *Policy) ground(s *catalog.State, who Principal, action Action, resource
 		return ServiceToken, ""
 	case spec.derived:
 		return p.watchGround(s, who, held, resource.ID), role
-	case !spec.ACL || !p.perResourceAuth || held.admin():
+	case !spec.ACL || !p.options.PerResourceAuth || held.admin():
 		return HasRole, role
-	case s.Listed(who.UserID, resource.ID):
+	case who.listedBy(s, s.Listed, resource.ID):
 		return OnACL, role
 	default:
 		return NotOnACL, role
@@ -111,11 +114,11 @@ func (p *Policy) ground(s *catalog.State, who Principal, action Action, resource
 // watchGround lets someone who has Pull watch a topic only if pulling could show
 // them the same messages, so that MQTT by itself shows nobody more than REST.
 func (p *Policy) watchGround(s *catalog.State, who Principal, held standing, topicID string) Ground {
-	if held.admin() || !p.perResourceAuth {
+	if held.admin() || !p.options.PerResourceAuth {
 		if _, creates := held.permits(s, CreateSubscription); creates || s.HasSubscriptions(topicID) {
 			return HasRole
 		}
-	} else if s.ListedOnSubscriptionOf(who.UserID, topicID) {
+	} else if who.listedBy(s, s.ListedOnSubscriptionOf, topicID) {
 		return OnACL
 	}
 	return NoSubscription
@@ -124,29 +127,8 @@ func (p *Policy) watchGround(s *catalog.State, who Principal, held standing, top
 // Recognises tells whether who's credential still counts. The error is a RefusedError.
 func (p *Policy) Recognises(who Principal) error { return p.Decide(who, ShowProfile, Resource{}).Err() }
 
-// StandIn returns a user's principal without their credential. It is for asking
-// what they could do, never for acting as them.
-func StandIn(s *catalog.State, userID string) Principal {
-	if user := s.User(userID); user != nil {
-		return Principal{UserID: userID, KeyDigest: user.KeyDigest}
-	}
-	return Principal{}
-}
-
-func (who Principal) user(s *catalog.State) *catalog.User {
-	if user := s.User(who.UserID); user != nil && user.KeyDigest == who.KeyDigest {
-		return user
-	}
-	return nil
-}
-
-func (who Principal) standing(s *catalog.State, projectID string) standing {
-	held := standing{root: who.Root}
-	if user := who.user(s); user != nil {
-		held.service = user.ServiceRoles
-		held.project = user.RolesIn(projectID)
-	}
-	return held
+func (who Principal) administers(s *catalog.State, groupID string) bool {
+	return who.inGroups(s, func(group *catalog.Group, role string) bool { return group.ID == groupID && role == GroupAdmin })
 }
 
 func (s standing) permits(state *catalog.State, action Action) (role string, permitted bool) {
@@ -169,13 +151,4 @@ func exists(s *catalog.State, scope Scope, resource Resource) bool {
 	}
 	guarded, found := s.Entry(kind, resource.ID).(catalog.Guarded)
 	return found && guarded.Base().ProjectID == resource.ProjectID
-}
-
-// IsServiceAdmin tells whether who holds the service token or ServiceAdmin.
-func (who Principal) IsServiceAdmin(s *catalog.State) bool { return who.standing(s, "").serviceAdmin() }
-
-// Sees tells whether a topic or subscription appears in who's lists: admins see
-// all, and others those that have them on the ACL.
-func (who Principal) Sees(s *catalog.State, resource *catalog.Resource) bool {
-	return who.standing(s, resource.ProjectID).admin() || s.Listed(who.UserID, resource.ID)
 }

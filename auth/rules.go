@@ -44,12 +44,14 @@ func ShownPattern(pattern, project string) string {
 	return pattern
 }
 
-// isFor tells whether a rule of one of the project's topics is about a user.
-func isFor(rule catalog.TopicRule, user *catalog.User, projectID string) bool {
+// isFor tells whether a rule of one of the project's topics is about who, whose user is given.
+func (who Principal) isFor(s *catalog.State, user *catalog.User, rule catalog.TopicRule, projectID string) bool {
 	switch {
 	case rule.Role != "":
-		_, holds := standing{service: user.ServiceRoles, project: user.RolesIn(projectID)}.roleIn([]string{rule.Role})
+		_, holds := who.standing(s, projectID).roleIn([]string{rule.Role})
 		return holds
+	case rule.GroupID != "":
+		return who.inGroups(s, func(group *catalog.Group, _ string) bool { return group.ID == rule.GroupID })
 	case rule.UserID != "":
 		return rule.UserID == user.ID && (rule.Deny || user.MemberOf(projectID))
 	default:
@@ -65,7 +67,7 @@ func eachRule(s *catalog.State, who Principal, action Action, topic *catalog.Top
 	user, project := who.user(s), s.Project(topic.ProjectID)
 	for i, rule := range topic.Rules {
 		covers := action == Publish && rule.Publish || action == Watch && rule.Subscribe
-		if covers && user != nil && project != nil && isFor(rule, user, project.ID) {
+		if covers && user != nil && project != nil && who.isFor(s, user, rule, project.ID) {
 			visit(i+1, fill(rule.Pattern, user.Name, project.Name), rule.Deny)
 		}
 	}
@@ -90,8 +92,9 @@ func applyRules(s *catalog.State, who Principal, resource Resource, decision Dec
 }
 
 func anyRuleAllows(s *catalog.State, user *catalog.User, projectID string) bool {
+	who := Principal{UserID: user.ID, By: ByOutsider}
 	return slices.ContainsFunc(s.Topics(projectID), func(topic *catalog.Topic) bool {
-		return slices.ContainsFunc(topic.Rules, func(rule catalog.TopicRule) bool { return !rule.Deny && isFor(rule, user, projectID) })
+		return slices.ContainsFunc(topic.Rules, func(rule catalog.TopicRule) bool { return !rule.Deny && who.isFor(s, user, rule, projectID) })
 	})
 }
 
@@ -104,11 +107,14 @@ func Named(topic *catalog.Topic, name string) Resource {
 }
 
 // Reach returns the topics that a filter could bring who messages from, now or
-// after a grant: those that it matches in projects where they have a place.
-func (who Principal) Reach(s *catalog.State, filter string) []*catalog.Topic {
-	user := who.user(s)
-	return names.TopicsOf(s, filter, func(projectID string) bool {
-		return user != nil && (len(user.ServiceRoles) > 0 || user.MemberOf(projectID))
+// after a grant: those that it matches in projects where they have a place, and
+// those that groups open.
+func (p *Policy) Reach(who Principal, filter string) []*catalog.Topic {
+	return catalog.Query(p.catalog, func(s *catalog.State) []*catalog.Topic {
+		user, serviceWide := who.user(s), len(who.standing(s, "").service) > 0
+		return names.TopicsOf(s, filter, func(topic *catalog.Topic) bool {
+			return user != nil && (serviceWide || user.MemberOf(topic.ProjectID) || topic.OpenToGroups() || p.isThings(s, topic.ID))
+		})
 	})
 }
 
@@ -117,7 +123,7 @@ func (who Principal) Reach(s *catalog.State, filter string) []*catalog.Topic {
 func (p *Policy) DecideFilter(who Principal, filter string, topics ...*catalog.Topic) Decision {
 	decision := p.Decide(who, Watch, Resource{Name: "$"}) // Refused, for want of a topic or worse.
 	for _, topic := range topics {
-		examples := catalog.Query(p.catalog, func(s *catalog.State) []string { return examplesOf(s, who, filter, topic.ID) })
+		examples := catalog.Query(p.catalog, func(s *catalog.State) []string { return p.examplesOf(s, who, filter, topic.ID) })
 		for _, name := range examples {
 			if one := p.Decide(who, Watch, Named(topic, name)); one.Allowed() {
 				return one
@@ -130,12 +136,15 @@ func (p *Policy) DecideFilter(who Principal, filter string, topics ...*catalog.T
 }
 
 // examplesOf returns names among which one is allowed, if any of the topic's that the filter matches is.
-func examplesOf(s *catalog.State, who Principal, filter, topicID string) (examples []string) {
+func (p *Policy) examplesOf(s *catalog.State, who Principal, filter, topicID string) (examples []string) {
 	topic := s.Topic(topicID)
 	if topic == nil || !names.HasWildcard(filter) {
 		return []string{filter}
 	}
 	grants, depth := []string{"#"}, 1
+	if p.isThings(s, topicID) {
+		grants = append(grants, thingExamples(s, who, filter)...)
+	}
 	eachRule(s, who, Watch, topic, func(_ int, pattern string, deny bool) {
 		if deny {
 			depth = max(depth, strings.Count(pattern, "/")+2)

@@ -90,12 +90,17 @@ func welcome(server *node.Node, settings config.Config) string {
 	key := "YOUR_KEY"
 	keyFile := node.AdminKeyFile(settings.DataDir)
 	if _, err := os.Stat(keyFile); err == nil && settings.ServiceToken == "" {
-		key = "$(cat '" + strings.ReplaceAll(keyFile, "'", `'\''`) + "')"
+		key = "$(cat " + shellQuote(keyFile) + ")"
 	}
 	project := server.URL + "/v1/projects/demo"
 	request := fmt.Sprintf(`"%s?key=%s"`, project, key)
 	if settings.AuthOption == config.KeyInHeader {
 		request = fmt.Sprintf(`-H "x-api-key: %s" %s`, key, project)
 	}
+	if settings.TLS == config.TLSAuto && settings.Certificate == "" {
+		request = "--cacert " + shellQuote(node.CAFile(settings.DataDir)) + " " + request
+	}
 	return text + "\nTry making a project; the README goes on from there to a first message:\n  curl " + request + " -d '{}'\n\n"
 }
+
+func shellQuote(text string) string { return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'" }

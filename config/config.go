@@ -25,6 +25,8 @@ type Config struct {
 	Port           int
 	Certificate    string
 	CertificateKey string
+	TLS            string
+	TLSHosts       []string
 	AllowPlaintext bool
 	CORSOrigins    []string
 	MQTT           MQTT
@@ -39,6 +41,16 @@ type Config struct {
 	PerResourceAuth bool
 	AuthOption      string
 	MaxPolicyAge    time.Duration
+
+	AccessTokenLifetime  time.Duration
+	RefreshTokenLifetime time.Duration
+	BindTokensToAddress  bool
+	NewSigningKeyAtStart bool
+	TrustedProxies       []netip.Prefix
+	ClientCAs            []ClientCA
+	Issuers              []Issuer
+	GroupsFile           string
+	Things               Things
 
 	Retention       time.Duration
 	CacheBytes      int
@@ -106,8 +118,10 @@ func (c *Config) validate() error {
 	switch {
 	case (c.Certificate == "") != (c.CertificateKey == ""):
 		return errors.New("certificate and certificate_key go together; set both or neither")
-	case c.Certificate == "" && !c.BindIP.IsLoopback() && !c.AllowPlaintext:
-		return fmt.Errorf("bind_ip %s is beyond loopback, where keys need TLS; set certificate and certificate_key, or allow_plaintext if a proxy provides TLS", c.BindIP)
+	case !c.Secure() && len(c.ClientCAs) > 0:
+		return errors.New(`client_cas has no effect without TLS; set "tls" to "auto", or certificate and certificate_key`)
+	case !c.Secure() && !c.BindIP.IsLoopback() && !c.AllowPlaintext:
+		return fmt.Errorf("bind_ip %s is beyond loopback, where keys need TLS; set tls to auto, or certificate and certificate_key, or allow_plaintext if a proxy provides TLS", c.BindIP)
 	case c.DataDir == "":
 		return errors.New("data_dir is empty; name a folder")
 	case !regexp.MustCompile(`^[\w-]{1,63}$`).MatchString(c.StoreDB):

@@ -72,6 +72,9 @@ func parseObject(decoder *jsontext.Decoder, here func() string) (found []assignm
 }
 
 func (a *assignment) take(value jsontext.Value) {
+	if value.Kind() != '"' {
+		a.json = string(value)
+	}
 	switch value.Kind() {
 	case '"':
 		a.fault = json.Unmarshal(value, &a.value)

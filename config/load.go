@@ -30,6 +30,8 @@ type assignment struct {
 	list bool
 	// bare is set for a JSON number or boolean.
 	bare bool
+	// json is a file's value as it is written, unless it is a string.
+	json string
 }
 
 // AddFlags defines --config, and a flag for every key.
@@ -86,6 +88,9 @@ func Load(flags *pflag.FlagSet, environ []string) (c Config, warnings []string, 
 }
 
 func (a assignment) applyTo(s setting) error {
+	if s.kind == kindJSON && a.json != "" {
+		a = assignment{value: a.json}
+	}
 	if a.fault != nil {
 		return fmt.Errorf("%s %w", s.key, a.fault)
 	}
@@ -118,9 +123,10 @@ func readFile(path string) ([]assignment, error) {
 }
 
 // readEnvironment leaves out variables that are empty, and those with the prefix
-// that Kubernetes sets for a service named sluice, or that the tests use.
+// that the other commands read, that Kubernetes sets for a service named sluice,
+// or that the tests use.
 func readEnvironment(environ []string) (found []assignment) {
-	foreign := regexp.MustCompile(`^SLUICE_(TEST_|PORT_|PORT=tcp:|SERVICE_HOST=|SERVICE_PORT)`)
+	foreign := regexp.MustCompile(`^SLUICE_(KEY=|URL=|TEST_|PORT_|PORT=tcp:|SERVICE_HOST=|SERVICE_PORT)`)
 	for _, variable := range environ {
 		name, value, _ := strings.Cut(variable, "=")
 		if key, ours := strings.CutPrefix(name, envPrefix); ours && value != "" && !foreign.MatchString(variable) {

@@ -21,6 +21,8 @@ func (c *Config) settings() []setting {
 		{"port", "8080", "HTTP port; 0 takes a free one", number(&c.Port, 0, math.MaxUint16)},
 		{"certificate", "", "PEM file of the TLS certificate chain", text(&c.Certificate)},
 		{"certificate_key", "", "PEM file of the TLS private key", text(&c.CertificateKey)},
+		{"tls", "", "auto makes Sluice its own certificate authority, for the server and its clients", choice(&c.TLS, "", TLSAuto)},
+		{"tls_hosts", "", "more names and addresses for the automatic server certificate", list(&c.TLSHosts, checkHost)},
 		{"allow_plaintext", "false", "listen beyond loopback without TLS", boolean(&c.AllowPlaintext)},
 		{"cors_origins", "", "web origins that may call the API, or *", list(&c.CORSOrigins, checkOrigin)},
 
@@ -55,6 +57,16 @@ func (c *Config) settings() []setting {
 		{"per_resource_auth", "true", "enforce the ACLs of topics and subscriptions", boolean(&c.PerResourceAuth)},
 		{"auth_option", KeyInEither, "where a key may come: key (the query), header or both", choice(&c.AuthOption, KeyInQuery, KeyInHeader, KeyInEither)},
 		{"max_policy_age", "30s", "how long a node serves without reaching the store", duration(&c.MaxPolicyAge, time.Second, day)},
+
+		{"access_token_lifetime", "1h", "how long an access token lasts", duration(&c.AccessTokenLifetime, time.Second, 365*day)},
+		{"refresh_token_lifetime", "14d", "how long a login can be refreshed", duration(&c.RefreshTokenLifetime, time.Second, 3650*day)},
+		{"bind_tokens_to_address", "true", "accept a token only from the address that it was issued to", boolean(&c.BindTokensToAddress)},
+		{"new_signing_key_at_start", "false", "end every token whenever this node starts", boolean(&c.NewSigningKeyAtStart)},
+		{"trusted_proxies", "", "addresses and networks whose X-Forwarded-For counts", networks(&c.TrustedProxies)},
+		{"client_cas", "", "other certificate authorities to trust, as JSON", structured(&c.ClientCAs, finishClientCAs)},
+		{"oidc_issuers", "", "OpenID Connect providers to trust, as JSON", structured(&c.Issuers, finishIssuers)},
+		{"groups_file", "", "YAML file of groups, reloaded when it changes", text(&c.GroupsFile)},
+		{"things", "", "the topic of Things, as JSON", structured(&c.Things, finishThings)},
 
 		{"retention", "7d", "how long a new topic keeps messages", duration(&c.Retention, time.Second, 36500*day)},
 		{"cache_bytes", "64MiB", "memory for recently published and recently read messages", size(&c.CacheBytes, 1<<20, math.MaxInt)},

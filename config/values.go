@@ -22,6 +22,7 @@ type parser struct {
 const (
 	kindBool = "bool"
 	kindList = "list"
+	kindJSON = "json"
 	kindText = "string"
 )
 

@@ -11,6 +11,7 @@ security:
   - header: []
   - bearer: []
   - query: []
+  - certificate: []
 
 paths:
   /v1/projects/{project}/topics/{topic}:publish:
@@ -486,6 +487,140 @@ paths:
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}}
         default: {$ref: "#/components/responses/Error"}
+  /v1/users/{user}:setPassword:
+    parameters: [{$ref: "#/components/parameters/user"}]
+    post:
+      operationId: setPassword
+      summary: Set a user's password, and end their tokens
+      tags: [Users]
+      x-action: users:setPassword
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/NewPassword"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /auth/login:
+    post:
+      operationId: login
+      summary: Trade a password for tokens
+      tags: [Sign-in]
+      x-action: auth:signIn
+      security: []
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Login"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Tokens"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /auth/refresh:
+    post:
+      operationId: refresh
+      summary: Trade a refresh token for new tokens
+      tags: [Sign-in]
+      x-action: auth:signIn
+      security: [{bearer: []}, {cookie: []}]
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Tokens"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /auth/logout:
+    post:
+      operationId: logout
+      summary: End the login that a token belongs to
+      tags: [Sign-in]
+      x-action: auth:signIn
+      security: [{bearer: []}, {cookie: []}]
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /auth/password:
+    post:
+      operationId: changePassword
+      summary: Change the caller's password, and end their tokens
+      tags: [Sign-in]
+      x-action: auth:password
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/PasswordChange"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /.well-known/jwks.json:
+    get:
+      operationId: showSigningKeys
+      summary: Show the key that verifies access tokens
+      tags: [Sign-in]
+      x-action: auth:signIn
+      security: []
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/KeySet"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/certificates:
+    get:
+      operationId: listCertificates
+      summary: List the certificates issued, newest first
+      tags: [Certificates]
+      x-action: certificates:list
+      parameters:
+        - $ref: "#/components/parameters/pageSize"
+        - $ref: "#/components/parameters/pageToken"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Certificates"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      operationId: issueCertificate
+      summary: Issue a certificate, and make its user if need be
+      tags: [Certificates]
+      x-action: certificates:issue
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/NewCertificate"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Certificate"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/certificates/{serial}:revoke:
+    parameters: [{$ref: "#/components/parameters/serial"}]
+    post:
+      operationId: revokeCertificate
+      summary: End a certificate for good
+      tags: [Certificates]
+      x-action: certificates:revoke
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/groups:
+    get:
+      operationId: listGroups
+      summary: List groups, newest first
+      tags: [Groups]
+      x-action: groups:list
+      parameters:
+        - $ref: "#/components/parameters/pageSize"
+        - $ref: "#/components/parameters/pageToken"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Groups"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/groups/{group}:
+    parameters: [{$ref: "#/components/parameters/group"}]
+    get:
+      operationId: showGroup
+      summary: Show a group
+      tags: [Groups]
+      x-action: groups:show
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Group"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteGroup
+      summary: Delete a group
+      tags: [Groups]
+      x-action: groups:delete
+      responses:
+        "200": {$ref: "#/components/responses/Empty"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/groups/{group}:setRole:
+    parameters: [{$ref: "#/components/parameters/group"}]
+    post:
+      operationId: setGroupRole
+      summary: Add, change or remove a member, and make the group if need be
+      tags: [Groups]
+      x-action: groups:setRole
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/GroupRole"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/status:
     get:
       operationId: showStatus
@@ -532,7 +667,9 @@ paths:
 components:
   securitySchemes:
     header: {type: apiKey, in: header, name: x-api-key}
-    bearer: {type: http, scheme: bearer}
+    bearer: {type: http, scheme: bearer, description: A key or a token.}
+    certificate: {type: mutualTLS}
+    cookie: {type: apiKey, in: cookie, name: authtoken}
     query: {type: apiKey, in: query, name: key}
 
   parameters:
@@ -542,6 +679,8 @@ components:
     user: {name: user, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
     token: {name: token, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
     uuid: {name: uuid, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
+    group: {name: group, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
+    serial: {name: serial, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
     action: {name: action, in: path, required: true, schema: {type: string}, example: "topics:publish"}
     pageSize: {name: pageSize, in: query, description: Absent or 0 gives everything., schema: {type: integer}}
     pageToken: {name: pageToken, in: query, description: The nextPageToken of the page before., schema: {type: string}}
@@ -722,7 +861,7 @@ components:
             type: object
             required: [who, access, pattern]
             properties:
-              who: {type: string, examples: ["user:ana", "role:sensor", "*"]}
+              who: {type: string, examples: ["user:ana", "role:sensor", "group:crew", "*"]}
               access: {type: array, minItems: 1, items: {enum: [publish, subscribe]}}
               pattern: {type: string, examples: ["sensors/{user}/#"]}
               effect: {enum: [allow, deny], default: allow}
@@ -803,6 +942,87 @@ components:
       required: [users]
       properties:
         users: {type: array, items: {$ref: "#/components/schemas/User"}}
+
+    Login:
+      type: object
+      required: [login, password]
+      properties:
+        login: {type: string, description: The user's name.}
+        password: {type: string}
+        rememberMe: {type: boolean, description: Makes the cookie outlast the browser.}
+    Tokens:
+      type: object
+      required: [accessToken, refreshToken, refreshURL]
+      properties:
+        accessToken: {type: string}
+        refreshToken: {type: string}
+        refreshURL: {const: ""}
+    PasswordChange:
+      type: object
+      required: [current, new]
+      properties:
+        current: {type: string}
+        new: {type: string, minLength: 1}
+    NewPassword:
+      type: object
+      description: Give one of the two.
+      properties:
+        password: {type: string}
+        passwordHash: {type: string, description: An argon2id hash from another system.}
+    KeySet:
+      type: object
+      required: [keys]
+      properties:
+        keys: {type: array, items: {type: object, description: A JSON Web Key.}}
+
+    NewCertificate:
+      type: object
+      description: With neither publicKey nor csr, the server makes a private key.
+      required: [name, ou]
+      properties:
+        name: {type: string, description: The common name.}
+        ou: {enum: [admin, client, iotdevice, things, plugin]}
+        lifetime: {type: string, examples: [90d]}
+        publicKey: {type: string, description: In PEM form.}
+        csr: {type: string, description: In PEM form. Only its key is used.}
+    Certificate:
+      type: object
+      required: [serial, name, ou, user, created_on, expires_on, revoked]
+      properties:
+        serial: {type: string}
+        name: {type: string}
+        ou: {type: string}
+        user: {type: string, description: Empty once the user is deleted.}
+        created_on: {$ref: "#/components/schemas/Time"}
+        expires_on: {$ref: "#/components/schemas/Time"}
+        revoked: {type: boolean}
+        certificate: {type: string, description: Only at issue.}
+        caCertificate: {type: string, description: Only at issue.}
+        privateKey: {type: string, description: "Only at issue, if the server made it."}
+    Certificates:
+      allOf: [{$ref: "#/components/schemas/Page"}]
+      required: [certificates]
+      properties:
+        certificates: {type: array, items: {$ref: "#/components/schemas/Certificate"}}
+
+    GroupRole:
+      type: object
+      required: [member, role]
+      properties:
+        member: {type: string, description: A user's name or a Thing's id.}
+        role: {type: string, examples: [view, control, manage, admin, thing, plugin, none]}
+    Group:
+      type: object
+      required: [name, members, fromFile]
+      properties:
+        name: {type: string}
+        members: {type: object, additionalProperties: {type: string}, description: Each member's role.}
+        fromFile: {type: boolean}
+    Groups:
+      allOf: [{$ref: "#/components/schemas/Page"}]
+      required: [groups]
+      properties:
+        groups: {type: array, items: {$ref: "#/components/schemas/Group"}}
 
     Status:
       type: object

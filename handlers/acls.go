@@ -13,7 +13,7 @@ func (a *API) ShowACL(c *Call) (any, error) {
 	var names []string
 	a.Catalog.Read(func(s *catalog.State) {
 		for _, id := range resource.ACL {
-			if name := userName(s, id); name != "" {
+			if name := directory.ListedName(s, id); name != "" {
 				names = append(names, name)
 			}
 		}

@@ -21,6 +21,9 @@ func (a *API) Write(w http.ResponseWriter, answer any, err error) int {
 	if err != nil {
 		p := problemOf(err)
 		status, answer = p.Code, map[string]Problem{"error": p}
+		if p.retryAfter > 0 {
+			header.Set("Retry-After", strconv.Itoa(int(p.retryAfter/time.Second)))
+		}
 	}
 	switch status {
 	case http.StatusUnauthorized:
@@ -37,7 +40,7 @@ func (a *API) Write(w http.ResponseWriter, answer any, err error) int {
 		*body = append(answer.appendJSON(*body), '\n')
 	default:
 		// An error may quote a path that is not UTF-8.
-		encoded, err := json.Marshal(answer, jsontext.AllowInvalidUTF8(true))
+		encoded, err := json.Marshal(answer, jsontext.AllowInvalidUTF8(true), json.Deterministic(true))
 		if err != nil {
 			return a.Write(w, nil, err)
 		}

@@ -12,7 +12,9 @@ import (
 	"sync/atomic"
 
 	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/certs"
 	"github.com/sluicemq/sluice/auth/directory"
+	"github.com/sluicemq/sluice/auth/signin"
 	"github.com/sluicemq/sluice/pubsub"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
@@ -23,6 +25,8 @@ type API struct {
 	Policy    *auth.Policy
 	Directory *directory.Directory
 	PubSub    *pubsub.Service
+	Desk      *signin.Desk
+	Authority *certs.Authority
 	// Version is this build's release.
 	Version string
 	// MaxPendingBytes bounds the large bodies of all the requests in progress.
@@ -44,12 +48,14 @@ type Call struct {
 	// Vars are the path's variables, which have been checked as names.
 	Vars map[string]string
 
+	Peer   signin.Peer
 	Who    auth.Principal
 	Action auth.Action
 	// These are the entries that the path names, as far as the action's scope goes.
 	Project      *catalog.Project
 	Topic        *catalog.Topic
 	Subscription *catalog.Subscription
+	Group        *catalog.Group
 
 	charged int64
 }
@@ -61,6 +67,8 @@ func (c *Call) Resource() (resource auth.Resource) {
 	}
 	if guarded := c.guarded(); guarded != nil {
 		resource.ID = guarded.Base().ID
+	} else if c.Group != nil {
+		resource.ID = c.Group.ID
 	}
 	return resource
 }

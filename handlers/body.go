@@ -61,6 +61,9 @@ func (a *API) withBody(c *Call, invalid Problem, parse func(body []byte) error) 
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		return problem(http.StatusRequestTimeout, "The request's body arrived too slowly")
 	}
+	if tooLarge, is := errors.AsType[*http.MaxBytesError](err); is {
+		return pubsub.LimitError{What: "the request", Unit: "bytes", Setting: "a fixed limit", Limit: int(tooLarge.Limit)}
+	}
 	if err != nil {
 		return invalid.because("the body was cut short")
 	}

@@ -6,9 +6,14 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/certs"
 	"github.com/sluicemq/sluice/auth/directory"
+	"github.com/sluicemq/sluice/auth/openid"
+	"github.com/sluicemq/sluice/auth/password"
+	"github.com/sluicemq/sluice/auth/token"
 	"github.com/sluicemq/sluice/brokers"
 	"github.com/sluicemq/sluice/pubsub"
 	"github.com/sluicemq/sluice/stores"
@@ -28,6 +33,8 @@ type Problem struct {
 	Detail string `json:"detail,omitempty"`
 	// AckIDs are those of a request's ids that made it fail.
 	AckIDs []string `json:"ackIds,omitempty"`
+
+	retryAfter time.Duration
 }
 
 func (p Problem) Error() string { return strings.TrimSuffix(p.Message+": "+p.Detail, ": ") }
@@ -86,6 +93,10 @@ func problemOf(err error) Problem {
 		return problem(http.StatusForbidden, forbidden().Message+". User is not a member of the project")
 	case errors.Is(err, directory.ErrAlreadyMember):
 		return problem(http.StatusConflict, "User is already a member of the project")
+	case errors.Is(err, password.ErrWrong), errors.Is(err, token.ErrInvalid):
+		return problem(http.StatusUnauthorized, "Unauthorized").because("%v", err)
+	case errors.Is(err, certs.ErrNoAuthority), errors.Is(err, directory.ErrGroupFromFile):
+		return problem(http.StatusConflict, "Conflict").because("%v", err)
 	case errors.Is(err, directory.ErrLastAdmin):
 		return problem(http.StatusConflict, "User is the last service admin").because("%v", err)
 	case errors.Is(err, directory.ErrACLChanged):
@@ -101,6 +112,7 @@ func problemOf(err error) Problem {
 	}
 	for _, outage := range []error{
 		stores.ErrUnavailable, stores.ErrNewerFormat, brokers.ErrUnavailable, brokers.ErrFull, pubsub.ErrBusy, pubsub.ErrDraining,
+		openid.ErrUnavailable,
 	} {
 		if errors.Is(err, outage) {
 			return problem(http.StatusServiceUnavailable, "Service unavailable").because("%v", outage)
@@ -112,6 +124,11 @@ func problemOf(err error) Problem {
 func typedProblem(err error) (Problem, bool) {
 	if e, ok := errors.AsType[auth.RefusedError](err); ok {
 		return refusal(e.Decision), true
+	}
+	if e, ok := errors.AsType[password.ThrottledError](err); ok {
+		p := problem(http.StatusTooManyRequests, "Too many attempts").because("%v", e)
+		p.retryAfter = e.RetryAfter
+		return p, true
 	}
 	if e, ok := errors.AsType[auth.EscalationError](err); ok {
 		return forbidden().because("%v", e), true
@@ -127,7 +144,7 @@ func typedProblem(err error) (Problem, bool) {
 	}
 	if e, ok := errors.AsType[directory.StrangersError](err); ok {
 		message := fmt.Sprintf("User(s): %.2000s do not exist", strings.Join(e.Names, ", "))
-		return problem(http.StatusNotFound, message).because("ACLs and rules can name only members of the project"), true
+		return problem(http.StatusNotFound, message).because("ACLs and rules can name only groups, and members of the project"), true
 	}
 	if e, ok := errors.AsType[directory.MountedError](err); ok {
 		return Problem{Code: http.StatusConflict, Message: "Prefix is already mounted", Status: "ALREADY_EXISTS"}.because("%v", e), true

@@ -22,12 +22,12 @@ type topicRulesBody struct {
 	Rules []topicRuleView `json:"rules"`
 }
 
-// ShowRules shows a topic's rules, but not those about users who no longer exist.
+// ShowRules shows a topic's rules, but not those about users and groups that no longer exist.
 func (a *API) ShowRules(c *Call) (any, error) {
 	var body topicRulesBody
 	a.Catalog.Read(func(s *catalog.State) {
 		for _, rule := range c.Topic.Rules {
-			if rule.UserID == "" || s.User(rule.UserID) != nil {
+			if id := rule.UserID + rule.GroupID; id == "" || directory.ListedName(s, id) != "" {
 				body.Rules = append(body.Rules, viewRule(s, c.Project, rule))
 			}
 		}
@@ -37,9 +37,12 @@ func (a *API) ShowRules(c *Call) (any, error) {
 
 func viewRule(s *catalog.State, project *catalog.Project, rule catalog.TopicRule) topicRuleView {
 	view := topicRuleView{Who: "*", Pattern: auth.ShownPattern(rule.Pattern, project.Name), Effect: "allow"}
-	if rule.UserID != "" {
+	switch {
+	case rule.UserID != "":
 		view.Who = "user:" + userName(s, rule.UserID)
-	} else if rule.Role != "" {
+	case rule.GroupID != "":
+		view.Who = directory.ListedName(s, rule.GroupID)
+	case rule.Role != "":
 		view.Who = "role:" + rule.Role
 	}
 	if rule.Publish {
@@ -58,12 +61,14 @@ func viewRule(s *catalog.State, project *catalog.Project, rule catalog.TopicRule
 func (v topicRuleView) parse() (rule directory.Rule, fault string) {
 	rule.Pattern = v.Pattern
 	switch kind, name, _ := strings.Cut(v.Who, ":"); {
-	case strings.EqualFold(kind, "user") && name != "":
+	case strings.EqualFold(kind, "user") && name != "" && !strings.Contains(name, ":"):
 		rule.User = name
+	case strings.EqualFold(kind, "group") && name != "":
+		rule.User = catalog.GroupPrefix + name
 	case strings.EqualFold(kind, "role") && name != "":
 		rule.Role = name
 	case v.Who != "*":
-		return rule, `"who" must be "user:NAME", "role:NAME" or "*"`
+		return rule, `"who" must be "user:NAME", "group:NAME", "role:NAME" or "*"`
 	}
 	known := len(v.Access) > 0
 	for _, access := range v.Access {

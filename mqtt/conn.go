@@ -15,6 +15,7 @@ import (
 
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/apikey"
+	"github.com/sluicemq/sluice/auth/signin"
 	"github.com/sluicemq/sluice/mqtt/packet"
 )
 
@@ -31,7 +32,7 @@ var errGone = errors.New("the client closed the connection")
 type conn struct {
 	server *Server
 	socket net.Conn
-	remote string
+	peer   signin.Peer
 	reader packet.Reader
 	// heard is set when a packet has come since the read deadline was set.
 	heard bool
@@ -80,8 +81,8 @@ type terms struct {
 	wantsReasons                            bool
 }
 
-func newConn(s *Server, socket net.Conn, remote string) *conn {
-	c := &conn{server: s, socket: socket, remote: remote}
+func newConn(s *Server, socket net.Conn, peer signin.Peer) *conn {
+	c := &conn{server: s, socket: socket, peer: peer}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	c.reader.Source, c.reader.Buffers = (*patientReader)(c), &s.readBuffers
 	c.drained.L = &c.mu
@@ -109,7 +110,7 @@ func (c *conn) guard(work func() error) {
 
 // log never shows payloads, nor a user name that has not been proven.
 func (c *conn) log() *logrus.Entry {
-	return c.server.Log.WithFields(logrus.Fields{"remote": c.remote, "user_id": c.who.UserID, "client_id": fmt.Sprintf("%.100s", apikey.Redact(c.clientID))})
+	return c.server.Log.WithFields(logrus.Fields{"remote": c.peer.Address, "user_id": c.who.UserID, "client_id": fmt.Sprintf("%.100s", apikey.Redact(c.clientID))})
 }
 
 // end starts closing the connection. It does not block, and the first cause counts.

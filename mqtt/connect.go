@@ -2,6 +2,7 @@ package mqtt
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"math"
 	"strings"
@@ -10,10 +11,9 @@ import (
 	"github.com/google/uuid"
 	"github.com/sirupsen/logrus"
 
-	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/password"
 	"github.com/sluicemq/sluice/mqtt/packet"
 	"github.com/sluicemq/sluice/mqtt/sessions"
-	"github.com/sluicemq/sluice/stores/catalog"
 )
 
 const (
@@ -144,7 +144,7 @@ func (c *conn) agree(request *packet.Connect) (granted packet.Properties, expiry
 		{ID: packet.TopicAliasMaximum, Number: maxAliases},
 	}
 	if _, wanted := asked.Get(packet.AuthMethod); wanted {
-		return nil, 0, packet.Errorf(packet.BadAuthenticationMethod, "log in with a user name, and its key as the password")
+		return nil, 0, packet.Errorf(packet.BadAuthenticationMethod, "log in with a user name and a key, token or password, or with a certificate")
 	}
 
 	if c.clientID = request.ClientID; c.clientID == "" {
@@ -173,19 +173,16 @@ func (c *conn) agree(request *packet.Connect) (granted packet.Properties, expiry
 	return granted, expiry, nil
 }
 
-func (c *conn) logIn(request *packet.Connect) error {
-	return c.server.afterRefresh(func() error {
-		who := c.server.Keys.Identify(request.Password)
-		if refusal, is := errors.AsType[auth.RefusedError](c.server.Policy.Recognises(who)); is && refusal.Ground == auth.StalePolicy {
-			return refusal
-		}
-		user := catalog.Query(c.server.Catalog, func(s *catalog.State) *catalog.User { return s.User(who.UserID) })
-		if user == nil || user.Name != request.UserName {
-			return packet.Errorf(packet.BadUserNameOrPassword, "the password must be the user's API key")
-		}
-		c.who = who
-		return nil
-	})
+func (c *conn) logIn(request *packet.Connect) (err error) {
+	peer := c.peer
+	if secure, is := c.socket.(*tls.Conn); is {
+		peer.TLS = new(secure.ConnectionState())
+	}
+	c.who, err = c.server.Desk.LogIn(c.ctx, peer, request.UserName, request.Password)
+	if _, throttled := errors.AsType[password.ThrottledError](err); throttled || errors.Is(err, password.ErrWrong) {
+		return packet.Error{Reason: packet.BadUserNameOrPassword, Cause: err.Error()}
+	}
+	return err
 }
 
 // afterRefresh lets a refusal stand only if it still does after catching up with

@@ -8,6 +8,7 @@ import (
 
 	"github.com/sluicemq/sluice/mqtt/sessions"
 	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/stores"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
@@ -52,7 +53,7 @@ func (c *conn) route(sub *subscription, since time.Time) error {
 		return nil
 	}
 
-	topics, wanted := c.reach(sub), map[string]bool{}
+	topics, wanted := c.server.Policy.Reach(c.who, sub.matches), map[string]bool{}
 	for _, topic := range topics {
 		wanted[topic.ID] = true
 	}
@@ -112,7 +113,7 @@ func (c *conn) join(sub *subscription, topic *catalog.Topic, start int64) error 
 			}
 		}
 	}
-	consumer, err := c.server.PubSub.Join(context.Background(), pubsub.Group(group), c.session.claim.Key, c.who.UserID, start)
+	consumer, err := c.server.PubSub.Join(context.Background(), pubsub.Group(group), c.session.claim.Key, string(stores.ToJSON(c.who.Timeless())), start)
 	if err == nil {
 		c.startFeed(&feed{sub: sub, topic: topic, consumer: consumer})
 	}

@@ -21,7 +21,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/sluicemq/sluice/auth"
-	"github.com/sluicemq/sluice/auth/apikey"
+	"github.com/sluicemq/sluice/auth/signin"
 	"github.com/sluicemq/sluice/mqtt/packet"
 	"github.com/sluicemq/sluice/mqtt/sessions"
 	"github.com/sluicemq/sluice/pubsub"
@@ -46,7 +46,7 @@ type Limits struct {
 type Options struct {
 	Catalog *catalog.Catalog
 	Policy  *auth.Policy
-	Keys    *apikey.Checker
+	Desk    *signin.Desk
 	PubSub  *pubsub.Service
 	Records stores.Records
 	// Shared is set if other nodes may use the store.
@@ -96,7 +96,7 @@ func (s *Server) Serve(listener net.Listener) {
 		switch {
 		case err == nil:
 			pause = 0
-			s.adopt(socket, socket.RemoteAddr().String())
+			s.adopt(socket, signin.Peer{Address: signin.AddressOf(socket.RemoteAddr().String())})
 		case errors.Is(err, net.ErrClosed):
 			return
 		default:
@@ -106,17 +106,17 @@ func (s *Server) Serve(listener net.Listener) {
 	}
 }
 
-func (s *Server) adopt(socket net.Conn, remote string) {
+func (s *Server) adopt(socket net.Conn, peer signin.Peer) {
 	s.mu.Lock()
 	var c *conn
 	if !s.closed && len(s.conns) < s.Limits.MaxConnections {
-		c = newConn(s, socket, remote)
+		c = newConn(s, socket, peer)
 		s.conns[c] = struct{}{}
 		s.connections.Add(1)
 	}
 	s.mu.Unlock()
 	if c == nil {
-		s.Log.WithField("remote", remote).Warn("refused an MQTT connection: shutting down, or at mqtt_max_connections")
+		s.Log.WithField("remote", peer.Address).Warn("refused an MQTT connection: shutting down, or at mqtt_max_connections")
 		_ = socket.Close()
 		return
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/sluicemq/sluice/auth/names"
+	"github.com/sluicemq/sluice/auth/signin"
 )
 
 // exhausted is a listener that is out of descriptors for a while, and is then closed.
@@ -37,7 +38,7 @@ func TestPanicEndsOnlyItsConnection(t *testing.T) {
 	log, logged := test.NewNullLogger()
 	socket, other := net.Pipe()
 	defer other.Close()
-	c := newConn(&Server{Options: Options{Log: log}}, socket, "pipe")
+	c := newConn(&Server{Options: Options{Log: log}}, socket, signin.Peer{})
 	c.guard(func() error { panic("a bug") })
 	require.Error(t, c.ctx.Err())
 	assert.Equal(t, logrus.ErrorLevel, logged.LastEntry().Level)

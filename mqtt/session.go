@@ -193,7 +193,7 @@ func (c *conn) closeSession() {
 func (c *conn) review() {
 	if err := c.server.Policy.Recognises(c.who); err != nil {
 		if refusal, _ := errors.AsType[auth.RefusedError](err); refusal.Ground == auth.BadCredential {
-			err = packet.Errorf(packet.NotAuthorized, "the key has been replaced, or its user deleted")
+			err = packet.Errorf(packet.NotAuthorized, "the credential has expired or been revoked")
 		}
 		c.end(err)
 	} else if c.catalogMoved() {
@@ -214,6 +214,9 @@ func (c *conn) catalogMoved() (moved bool) {
 
 // tick comes once a second.
 func (c *conn) tick() {
+	if !c.who.Expires.IsZero() && time.Now().After(c.who.Expires) {
+		c.review()
+	}
 	if c.lasting && c.session.dirty.Load() {
 		c.saving.kick()
 	}

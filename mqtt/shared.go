@@ -2,22 +2,22 @@ package mqtt
 
 import (
 	"context"
+	"encoding/json"
 	"slices"
 	"time"
 
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/names"
 	"github.com/sluicemq/sluice/pubsub"
-	"github.com/sluicemq/sluice/stores/catalog"
 )
 
 // fellowsLife is how long a list of a group's users is good for older messages.
 const fellowsLife = time.Second
 
-// fellows are the users in a feed's group.
+// fellows are who is in a feed's group.
 type fellows struct {
-	userIDs []string
-	read    time.Time
+	principals []auth.Principal
+	read       time.Time
 }
 
 // chooseShared takes a message of a shared subscription that this member may see.
@@ -32,8 +32,7 @@ func (f *feed) chooseShared(d pubsub.Delivery) pubsub.Choice {
 	if s.Policy.Decide(f.conn.who, auth.Watch, resource).Allowed() {
 		return pubsub.Take
 	}
-	if f.learnFellows(d.PublishTime) != nil || slices.ContainsFunc(f.fellows.userIDs, func(userID string) bool {
-		fellow := catalog.Query(s.Catalog, func(state *catalog.State) auth.Principal { return auth.StandIn(state, userID) })
+	if f.learnFellows(d.PublishTime) != nil || slices.ContainsFunc(f.fellows.principals, func(fellow auth.Principal) bool {
 		decision := s.Policy.Decide(fellow, auth.Watch, resource)
 		return decision.Allowed() || decision.Ground == auth.StalePolicy
 	}) {
@@ -50,9 +49,13 @@ func (f *feed) learnFellows(published time.Time) error {
 	}
 	s, now := f.conn.server, time.Now()
 	s.Catalog.Refresh(context.Background())
-	userIDs, err := s.PubSub.GroupUsers(context.Background(), pubsub.Group{TopicID: f.topic.ID, Name: f.sub.Filter})
+	identities, err := s.PubSub.Identities(context.Background(), pubsub.Group{TopicID: f.topic.ID, Name: f.sub.Filter})
+	principals := make([]auth.Principal, len(identities))
+	for i := 0; i < len(identities) && err == nil; i++ {
+		err = json.Unmarshal([]byte(identities[i]), &principals[i])
+	}
 	if err == nil {
-		f.fellows = fellows{userIDs, now}
+		f.fellows = fellows{principals, now}
 	}
 	return err
 }

@@ -175,7 +175,7 @@ func (c *conn) checkRoomFor(sub *subscription) error {
 
 func (c *conn) maySubscribe(sub *subscription) error {
 	if !sub.consumes {
-		return c.server.Policy.DecideFilter(c.who, sub.matches, c.reach(sub)...).Err()
+		return c.server.Policy.DecideFilter(c.who, sub.matches, c.server.Policy.Reach(c.who, sub.matches)...).Err()
 	}
 	target := c.consumed(sub)
 	if target == nil {
@@ -191,10 +191,6 @@ func (c *conn) mayConsume(target *catalog.Subscription) error {
 		return err
 	}
 	return c.server.Policy.Decide(c.who, auth.Acknowledge, resource).Err()
-}
-
-func (c *conn) reach(sub *subscription) []*catalog.Topic {
-	return catalog.Query(c.server.Catalog, func(s *catalog.State) []*catalog.Topic { return c.who.Reach(s, sub.matches) })
 }
 
 // consumed returns the Sluice subscription that a filter names, if it has a topic.

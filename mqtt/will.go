@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/names"
 	"github.com/sluicemq/sluice/mqtt/packet"
 	"github.com/sluicemq/sluice/mqtt/sessions"
@@ -30,9 +29,9 @@ func (c *conn) acceptWill(p *packet.Publish) (*sessions.Will, error) {
 	}
 	message, err := c.server.checkedMessage(p, sessions.Key(c.who.UserID, c.clientID))
 	return &sessions.Will{
-		KeyDigest: c.who.KeyDigest,
-		Message:   pubsub.Keep(message, time.Now()),
-		Delay:     time.Duration(p.Properties.Number(packet.WillDelay, 0)) * time.Second,
+		Who:     c.who.Timeless(),
+		Message: pubsub.Keep(message, time.Now()),
+		Delay:   time.Duration(p.Properties.Number(packet.WillDelay, 0)) * time.Second,
 	}, err
 }
 
@@ -41,14 +40,14 @@ type duties struct{ *Server }
 
 // PublishWill asks the policy again. Only an outage is an error: a will that is
 // refused is dropped.
-func (d duties) PublishWill(ctx context.Context, userID string, will *sessions.Will) error {
+func (d duties) PublishWill(ctx context.Context, will *sessions.Will) error {
 	kept, err := pubsub.Unkeep(will.Message)
 	if err != nil {
 		return err
 	}
 	name, _ := kept.Attribute(names.Attribute)
 	d.Catalog.KeepUp(ctx)
-	topic, err := d.mayPublish(auth.Principal{UserID: userID, KeyDigest: will.KeyDigest}, name)
+	topic, err := d.mayPublish(will.Who, name)
 	if err == nil {
 		p := &packet.Publish{Name: name, Retain: flagsOf(kept.Message).retain}
 		err = d.store([]arrival{{publish: p, topic: topic, message: kept.Message}}, slices.Clip)[0].err
@@ -56,7 +55,7 @@ func (d duties) PublishWill(ctx context.Context, userID string, will *sessions.W
 	if err == nil || faultOf(err, packet.ServerUnavailable).Reason == packet.ServerUnavailable {
 		return err
 	}
-	d.Log.WithField("user_id", userID).WithField("reason", err.Error()).Info("MQTT will refused")
+	d.Log.WithField("user_id", will.Who.UserID).WithField("reason", err.Error()).Info("MQTT will refused")
 	return nil
 }
 

@@ -36,15 +36,15 @@ type groupRecord struct {
 	Format int `json:"format"`
 	// Cursor is the key of the group's position. It is new each time the group forms.
 	Cursor string `json:"cursor"`
-	// Members maps each member to its user's id.
+	// Members maps each member to what its entrance knows it by.
 	Members map[string]string `json:"members"`
 }
 
 // Join adds a member to a group, and returns its consumer. A group that had
 // none starts at the given id. Joining again changes nothing.
-func (s *Service) Join(ctx context.Context, group Group, member, userID string, start int64) (*Consumer, error) {
+func (s *Service) Join(ctx context.Context, group Group, member, identity string, start int64) (*Consumer, error) {
 	record, err := s.editGroup(ctx, group, start, func(members map[string]string) error {
-		if members[member] = userID; len(members) > maxGroupMembers {
+		if members[member] = identity; len(members) > maxGroupMembers {
 			return LimitError{"the shared subscription", "members", "a fixed limit", maxGroupMembers}
 		}
 		return nil
@@ -67,8 +67,8 @@ func (s *Service) Leave(ctx context.Context, group Group, member string) error {
 	return err
 }
 
-// GroupUsers returns the ids of the users who are in a group, connected or not.
-func (s *Service) GroupUsers(ctx context.Context, group Group) ([]string, error) {
+// Identities returns those of a group's members, connected or not.
+func (s *Service) Identities(ctx context.Context, group Group) ([]string, error) {
 	record, err := s.editGroup(ctx, group, 0, func(map[string]string) error { return nil })
 	return slices.Compact(slices.Sorted(maps.Values(record.Members))), err
 }
@@ -84,11 +84,11 @@ func (s *Service) editGroup(ctx context.Context, group Group, start int64, edit 
 		} else if errors.Is(err, stores.ErrNotFound) {
 			err = nil
 		}
-		before := len(record.Members)
+		before := maps.Clone(record.Members)
 		if err == nil {
 			err = edit(record.Members)
 		}
-		if err != nil || len(record.Members) == before {
+		if err != nil || maps.Equal(record.Members, before) {
 			return record, err
 		}
 		err = s.saveGroup(ctx, group, stored.Version, &record, start)

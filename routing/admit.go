@@ -2,7 +2,6 @@ package routing
 
 import (
 	"net/http"
-	"strings"
 
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/handlers"
@@ -14,7 +13,7 @@ import (
 // Behind a load balancer, a client's last change may have gone to another node.
 // So the catalog is refreshed first or, on a busy route, before a refusal stands.
 func (r router) admit(call *handlers.Call, route Route) error {
-	for _, variable := range []string{"project", "user", "topic", "subscription", "uuid", "token"} {
+	for _, variable := range []string{"project", "user", "topic", "subscription", "uuid", "token", "group", "serial"} {
 		if name, present := call.Vars[variable]; present {
 			if err := catalog.CheckName(name, r.MaxNameBytes); err != nil {
 				return handlers.BadName(variable, err)
@@ -22,7 +21,10 @@ func (r router) admit(call *handlers.Call, route Route) error {
 		}
 	}
 	key := r.keyOf(call.Request)
-	if key == "" {
+	if call.Peer = r.API.Desk.PeerOf(call.Request); call.Action == auth.SignIn {
+		return r.API.Policy.Decide(auth.Principal{}, call.Action, auth.Resource{}).Err() // Its handler reads the credential.
+	}
+	if key == "" && !call.Peer.HasCertificate() {
 		return r.decide(call, key)
 	}
 	if route.busy() {
@@ -35,11 +37,14 @@ func (r router) admit(call *handlers.Call, route Route) error {
 	return r.decide(call, key)
 }
 
-func (r router) decide(call *handlers.Call, key string) error {
-	call.Who = r.Keys.Identify(key)
+func (r router) decide(call *handlers.Call, key string) (err error) {
+	if call.Who, err = r.API.Desk.Identify(call.Request.Context(), call.Peer, key); err != nil {
+		return err
+	}
 	call.Project, call.Topic, call.Subscription = nil, nil, nil
 	scope := call.Action.Spec().Scope
 	r.API.Catalog.Read(func(s *catalog.State) {
+		call.Group = s.GroupNamed(call.Vars["group"])
 		if scope >= auth.Project {
 			call.Project = s.ProjectNamed(call.Vars["project"])
 		}
@@ -54,14 +59,13 @@ func (r router) decide(call *handlers.Call, key string) error {
 	return r.API.Policy.Decide(call.Who, call.Action, call.Resource()).Err()
 }
 
-// keyOf takes the first key that is present, even a wrong one.
+// keyOf takes the first key or token that is present, even a wrong one.
 func (r router) keyOf(request *http.Request) string {
 	if r.KeyInHeader {
 		if key := request.Header.Get("X-Api-Key"); key != "" {
 			return key
 		}
-		scheme, key, _ := strings.Cut(request.Header.Get("Authorization"), " ")
-		if key = strings.TrimSpace(key); key != "" && strings.EqualFold(scheme, "Bearer") {
+		if key := handlers.Bearer(request); key != "" {
 			return key
 		}
 	}

@@ -10,14 +10,12 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/sluicemq/sluice/auth"
-	"github.com/sluicemq/sluice/auth/apikey"
 	"github.com/sluicemq/sluice/handlers"
 )
 
 // Options are what a router is made of.
 type Options struct {
-	API  *handlers.API
-	Keys *apikey.Checker
+	API *handlers.API
 	// KeyInQuery and KeyInHeader say where a key is looked for.
 	KeyInQuery, KeyInHeader bool
 	MaxNameBytes            int

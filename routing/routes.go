@@ -41,6 +41,21 @@ func Routes() []Route {
 		{get, "/v1/status", auth.ShowStatus, api.ShowStatus},
 		{get, "/v1/version", auth.ShowVersion, api.ShowVersion},
 
+		{post, "/auth/login", auth.SignIn, api.Login},
+		{post, "/auth/refresh", auth.SignIn, api.Refresh},
+		{post, "/auth/logout", auth.SignIn, api.Logout},
+		{post, "/auth/password", auth.ChangePassword, api.ChangePassword},
+		{get, "/.well-known/jwks.json", auth.SignIn, api.ShowSigningKeys},
+
+		{get, "/v1/certificates", auth.ListCertificates, api.ListCertificates},
+		{post, "/v1/certificates", auth.IssueCertificate, api.IssueCertificate},
+		{post, "/v1/certificates/{serial}:revoke", auth.RevokeCertificate, api.RevokeCertificate},
+
+		{get, "/v1/groups", auth.ListGroups, api.ListGroups},
+		{post, "/v1/groups/{group}:setRole", auth.SetGroupRole, api.SetGroupRole},
+		{get, "/v1/groups/{group}", auth.ShowGroup, api.ShowGroup},
+		{remove, "/v1/groups/{group}", auth.DeleteGroup, api.DeleteGroup},
+
 		{get, "/v1/roles", auth.ListRoles, api.ListRoles},
 		{put, "/v1/roles/{action}", auth.UpdateRoles, api.UpdateRoles},
 
@@ -49,6 +64,7 @@ func Routes() []Route {
 		{get, "/v1/users:byToken/{token}", auth.FindUserByKey, api.FindUserByKey},
 		{get, "/v1/users:byUUID/{uuid}", auth.FindUserByID, api.FindUserByID},
 		{post, user + ":refreshToken", auth.RefreshUserKey, api.RefreshUserKey},
+		{post, user + ":setPassword", auth.SetPassword, api.SetPassword},
 		{get, user, auth.ShowUser, api.ShowUser},
 		{post, user, auth.CreateUser, api.CreateUser},
 		{put, user, auth.UpdateUser, api.UpdateUser},

@@ -27,6 +27,10 @@ var writeFormat = flag.String("write-format", "", "write a sample of today's sto
 type sample struct {
 	// Key is the user penny's.
 	Key string
+	// Certificate is the device gateway1's, with its key.
+	Certificate string
+	// Refresh is a token of penny's.
+	Refresh string
 	// The rest is for a cluster only.
 	Collections map[string][]string                  `json:",omitempty"`
 	Logs        map[string][]*sarama.ConsumerMessage `json:",omitempty"`
@@ -100,6 +104,22 @@ func checkMQTTSample(t *testing.T, penny site.Client) {
 	wire.Connect(penny, wire.V5, "member", forever).Receive("open", "closed")
 }
 
+func fillSignInSample(root site.Client, stored *sample) {
+	root.SetPassword("penny", "farthing")
+	stored.Refresh = root.LogIn("penny", "farthing").Refresh
+	issued := root.Must("POST /v1/certificates", site.Object{"name": "gateway1", "ou": "iotdevice", "lifetime": "3650d"}).Object()
+	stored.Certificate = issued["certificate"].(string) + issued["privateKey"].(string)
+	root.SetRole("kitchen", "penny", "view")
+	root.SetRole("kitchen", kettle, "thing")
+}
+
+func checkSignInSample(root site.Client, stored sample) {
+	root.Refresh(stored.Refresh).Is(200)
+	watcher := wire.Connect(root.LogIn("penny", "farthing").Client, wire.V5, "things").Subscribe("things/#", 1)
+	wire.Connect(root.Holding(stored.Certificate), wire.V5, "c").Publish("things/"+kettle+"/values", "boiling")
+	watcher.Receive("boiling")
+}
+
 func TestStoredFormatsOpen(t *testing.T) {
 	if *writeFormat != "" {
 		site.Both(t, writeSample)
@@ -119,7 +139,9 @@ func TestStoredFormatsOpen(t *testing.T) {
 			} else {
 				s = restoreCluster(t, stored)
 			}
-			checkSample(t, s.Start().Client, stored.Key)
+			root := startHub(s, "--bind-tokens-to-address=false")
+			checkSample(t, root, stored.Key)
+			checkSignInSample(root, stored)
 		})
 	}
 }
@@ -160,9 +182,13 @@ func restoreCluster(t *testing.T, stored sample) *site.Site {
 }
 
 func writeSample(t *testing.T, s *site.Site) {
-	root := s.Start("--mqtt-max-session-expiry=36500d")
-	stored, path := sample{Key: fillSample(root.Client)}, "testdata/formats/"+*writeFormat+"-"+filepath.Base(t.Name())
-	root.Stop()
+	server := s.Start("--mqtt-max-session-expiry=36500d", "--tls=auto", "--refresh-token-lifetime=3650d")
+	root := server.Trusting(s)
+	stored, path := sample{Key: fillSample(root)}, "testdata/formats/"+*writeFormat+"-"+filepath.Base(t.Name())
+	fillSignInSample(root, &stored)
+	root.HTTP.CloseIdleConnections()
+	server.Stop()
+	require.NoError(t, os.RemoveAll(filepath.Join(s.DataDir, "certs"))) // Each start writes these.
 	if s.DB == nil {
 		file, err := os.Create(path + ".zip")
 		require.NoError(t, err)

@@ -173,7 +173,7 @@ func TestEditingRules(t *testing.T) {
 	const stored = `[{"who":"user:ana","access":["publish","subscribe"],"pattern":"sensors/{user}/#","effect":"allow"}]`
 
 	for field, values := range map[string][]any{
-		"who": {"", "ana", "user:", "group:x", "role:nonesuch"}, "access": {[]string{}, []string{"read"}, "publish"},
+		"who": {"", "ana", "user:", "team:x", "role:nonesuch"}, "access": {[]string{}, []string{"read"}, "publish"},
 		"pattern": {"", "a/#/b", "a+", "{client}"}, "effect": {"block"},
 	} {
 		for _, value := range values {

@@ -23,6 +23,21 @@ var defaultAccess = map[string]string{
 	"GET /version":       "anyone",
 	"GET /users/profile": "users",
 
+	"GET /.well-known/jwks.json": "anyone",
+	"POST /auth/login":           "anyone",
+	"POST /auth/refresh":         "tokens",
+	"POST /auth/logout":          "tokens",
+	"POST /auth/password":        "users",
+
+	"GET /certificates":                  "",
+	"POST /certificates":                 "",
+	"POST /certificates/{serial}:revoke": "",
+	"GET /groups":                        "",
+	"GET /groups/{group}":                "",
+	"DELETE /groups/{group}":             "",
+	"POST /groups/{group}:setRole":       "",
+	"POST /users/{user}:setPassword":     "",
+
 	"GET /roles":                      "",
 	"PUT /roles/{action}":             "",
 	"GET /users":                      "",
@@ -100,6 +115,8 @@ func (c caller) want(route, access string, aclsOn bool) int {
 	}
 	inProject := !strings.Contains(route, " /") && route != "POST P"
 	switch {
+	case access == "tokens": // No key will do.
+		return http.StatusUnauthorized
 	case access == "anyone", access == "users", role == "service_admin":
 		return 0
 	case role == "", !c.service && (!inProject || !c.member):
@@ -135,7 +152,7 @@ func TestEveryRouteAsEveryRole(t *testing.T) {
 		"/v1/projects/{project}/topics/{topic}", "T", "/v1/projects/{project}/subscriptions/{subscription}", "S",
 		"/v1/projects/{project}", "P", "/v1", "")
 	fill := strings.NewReplacer("{project}", "harbour", "{topic}", "arrivals", "{subscription}", "pilots",
-		"{user}", "target", "{token}", "none", "{uuid}", "none", "{action}", "topics:show")
+		"{user}", "target", "{token}", "none", "{uuid}", "none", "{action}", "topics:show", "{serial}", "none", "{group}", "crew")
 	require.Len(t, routing.Routes(), len(defaultAccess))
 
 	for _, aclsOn := range []bool{true, false} {
@@ -178,6 +195,7 @@ func rebuildWorld(root site.Client) (clients []site.Client) {
 	root.Try("DELETE /v1/users/target", nil)
 	root.Harbour(nil)
 	root.Member("target", "consumer")
+	root.SetRole("crew", "target", "view")
 	for i, c := range callers() {
 		name := fmt.Sprint("caller", i)
 		root.Try("DELETE /v1/users/"+name, nil)

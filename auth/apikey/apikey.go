@@ -26,8 +26,14 @@ func Digest(key string) string {
 	return hex.EncodeToString(sum[:])
 }
 
-// keyLike matches a key, or a digest.
-var keyLike = regexp.MustCompile(`[0-9a-f]{64,}`)
+// keyLike matches a key, a digest or a token.
+var keyLike = regexp.MustCompile(`[0-9a-f]{64,}|eyJ[\w.-]{20,}`)
+
+// HasForm tells whether a text could be a key from New.
+func HasForm(text string) bool {
+	_, err := hex.DecodeString(text)
+	return err == nil && len(text) == 2*sha256.Size
+}
 
 // Redact hides any key in text that is about to be logged. Callers do send keys
 // in place of names.
@@ -57,5 +63,5 @@ func (c *Checker) Identify(key string) auth.Principal {
 	if user == nil {
 		return auth.Principal{}
 	}
-	return auth.Principal{UserID: user.ID, KeyDigest: digest}
+	return auth.Principal{UserID: user.ID, By: auth.ByKey, Stamp: digest}
 }

@@ -21,7 +21,7 @@ func (e StrangersError) Error() string {
 	return "not members of the project: " + strings.Join(e.Names, ", ")
 }
 
-// ACLEdit is a change to an ACL, by user names.
+// ACLEdit is a change to an ACL, by the names of users, and of groups as "group:NAME".
 type ACLEdit struct {
 	// Replace empties the list first.
 	Replace     bool
@@ -69,7 +69,9 @@ func (edit ACLEdit) applyTo(s *catalog.State, resource *catalog.Resource) ([]str
 	var strangers []string
 	ids := func(names []string) (found []string) {
 		for _, name := range Distinct(names) {
-			if user := s.UserNamed(name); user == nil || !user.MemberOf(resource.ProjectID) {
+			if group := groupIn(s, name); group != nil {
+				found = append(found, group.ID)
+			} else if user := s.UserNamed(name); user == nil || !user.MemberOf(resource.ProjectID) {
 				strangers = append(strangers, name)
 			} else {
 				found = append(found, user.ID)
@@ -86,7 +88,7 @@ func (edit ACLEdit) applyTo(s *catalog.State, resource *catalog.Resource) ([]str
 	}
 	isRemoved := func(id string) bool { return removed[id] }
 	if i := slices.IndexFunc(added, isRemoved); i >= 0 {
-		return nil, catalog.Invalidf("%s is both added and removed", s.User(added[i]).Name)
+		return nil, catalog.Invalidf("%s is both added and removed", ListedName(s, added[i]))
 	}
 	if edit.Replace {
 		return added, nil
@@ -99,3 +101,21 @@ func (edit ACLEdit) applyTo(s *catalog.State, resource *catalog.Resource) ([]str
 }
 
 func errLongACL() error { return catalog.Invalidf("an ACL can have at most %d entries", maxACLEntries) }
+
+func groupIn(s *catalog.State, name string) *catalog.Group {
+	if name, isGroup := strings.CutPrefix(name, catalog.GroupPrefix); isGroup {
+		return s.GroupNamed(name)
+	}
+	return nil
+}
+
+// ListedName returns how an ACL shows an id, or "" if that user or group is gone.
+func ListedName(s *catalog.State, id string) string {
+	if group := s.Group(id); group != nil {
+		return catalog.GroupPrefix + group.Name
+	}
+	if user := s.User(id); user != nil {
+		return user.Name
+	}
+	return ""
+}

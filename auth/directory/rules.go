@@ -45,7 +45,7 @@ func (d *Directory) SetPrefixes(ctx context.Context, topicID string, prefixes []
 	})
 }
 
-// Rule is a topic rule that names its user, if it has one, rather than give their id.
+// Rule is a topic rule that names its user, or its "group:NAME", rather than give an id.
 type Rule struct {
 	catalog.TopicRule
 	User string
@@ -64,7 +64,9 @@ func (d *Directory) SetRules(ctx context.Context, topicID string, rules []Rule) 
 				return catalog.Invalidf("invalid rule %d: %v", i+1, err)
 			}
 			// A deny stays when its user leaves the project, so it can be sent back.
-			if user := tx.UserNamed(rule.User); user != nil && (rule.Deny || user.MemberOf(topic.ProjectID)) {
+			if group := groupIn(tx.State, rule.User); group != nil {
+				rule.GroupID = group.ID
+			} else if user := tx.UserNamed(rule.User); user != nil && (rule.Deny || user.MemberOf(topic.ProjectID)) {
 				rule.UserID = user.ID
 			} else if rule.User != "" {
 				strangers = append(strangers, rule.User)

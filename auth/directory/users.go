@@ -2,6 +2,7 @@ package directory
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"slices"
 
@@ -157,4 +158,26 @@ func (d *Directory) memberships(tx *catalog.Tx, by auth.Principal, wanted []Proj
 		memberships = append(memberships, catalog.Membership{ProjectID: project.ID, Roles: roles})
 	}
 	return memberships, nil
+}
+
+// SetPassword stores a hash as a user's password, which ends all their tokens.
+func (d *Directory) SetPassword(ctx context.Context, by auth.Principal, name, hash string) error {
+	return d.overUser(ctx, by, name, func(tx *catalog.Tx, user *catalog.User) error { return putPassword(tx, user, hash) })
+}
+
+// ChangePassword is SetPassword by the user, who has just shown the old one.
+func (d *Directory) ChangePassword(ctx context.Context, who auth.Principal, hash string) error {
+	return d.catalog.Update(ctx, func(tx *catalog.Tx) error {
+		user := tx.User(who.UserID)
+		if user == nil || user.PasswordStamp != who.Stamp {
+			return auth.Decision{Action: auth.ChangePassword}.Err()
+		}
+		return putPassword(tx, user, hash)
+	})
+}
+
+func putPassword(tx *catalog.Tx, user *catalog.User, hash string) error {
+	user = new(*user)
+	user.PasswordHash, user.PasswordStamp = hash, rand.Text()
+	return tx.PutUser(user)
 }

@@ -111,12 +111,11 @@ func regionOf(prefix string) string {
 	return prefix + "/#"
 }
 
-// TopicsOf returns the topics that have a name which a filter matches, within
-// the projects that are wanted.
-func TopicsOf(s *catalog.State, filter string, wanted func(projectID string) bool) (found []*catalog.Topic) {
+// TopicsOf returns the wanted topics that have a name which a filter matches.
+func TopicsOf(s *catalog.State, filter string, wanted func(*catalog.Topic) bool) (found []*catalog.Topic) {
 	seen := map[*catalog.Topic]bool{nil: true}
 	add := func(topic *catalog.Topic) {
-		if !seen[topic] && wanted(topic.ProjectID) {
+		if !seen[topic] && wanted(topic) {
 			found, seen[topic] = append(found, topic), true
 		}
 	}
@@ -142,7 +141,7 @@ func TopicsOf(s *catalog.State, filter string, wanted func(projectID string) boo
 	}
 	for _, project := range projects {
 		switch {
-		case project == nil || !wanted(project.ID):
+		case project == nil:
 		case p.resource != "+":
 			add(s.TopicNamed(project.ID, p.resource))
 		default:

@@ -23,6 +23,14 @@ func CheckName(name string) error {
 	return checkText(name)
 }
 
+// CheckLevel says why a text cannot be one level of a name.
+func CheckLevel(level string) error {
+	if strings.Contains(level, "/") {
+		return errors.New("it cannot have a slash")
+	}
+	return CheckName(level)
+}
+
 // CheckFilter says why a text cannot be a filter.
 func CheckFilter(filter string) error {
 	if err := checkText(filter); err != nil {

@@ -166,7 +166,7 @@ func (c *change) checkUser(user *catalog.User) error {
 		return fmt.Errorf("another user is named %s", user.Name)
 	}
 	for _, other := range []*catalog.User{c.keys[user.KeyDigest], c.tx.UserWithKey(user.KeyDigest)} {
-		if other != nil && other.ID != user.ID {
+		if user.KeyDigest != "" && other != nil && other.ID != user.ID {
 			return fmt.Errorf("the user %s has the same key", other.Name)
 		}
 	}

@@ -32,7 +32,7 @@ func (n *Node) makeFirstAdmin(ctx context.Context, people *directory.Directory) 
 			_ = os.Remove(unconfirmed) // From an attempt that conflicted.
 		}
 		if err = n.makeDataDir(""); err == nil {
-			unconfirmed, err = saveSecret(path, key)
+			unconfirmed, err = saveSecret(path, []byte(key+"\n"))
 		}
 		return err
 	})
@@ -50,11 +50,11 @@ func (n *Node) makeFirstAdmin(ctx context.Context, people *directory.Directory) 
 }
 
 // saveSecret writes a new file, of mode 0600, beside path.
-func saveSecret(path, secret string) (string, error) {
+func saveSecret(path string, secret []byte) (string, error) {
 	file, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*")
 	if err != nil {
 		return "", err
 	}
-	_, err = fmt.Fprintln(file, secret)
+	_, err = file.Write(secret)
 	return file.Name(), errors.Join(err, file.Sync(), file.Close())
 }

@@ -2,7 +2,6 @@ package node
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"log"
@@ -28,44 +27,33 @@ const (
 	maxHeaderBytes = 64 << 10
 )
 
-// listener is a port that has been taken, but is not served yet.
-type listener struct {
-	net.Listener
-	// secure is nil for a plain port.
-	secure *tls.Config
-}
-
 // listen takes the port that a setting names, and returns it with its address.
-func (n *Node) listen(ctx context.Context, setting string, port int) (listener, string, error) {
-	secure, err := serverTLS(n.config)
-	if err != nil {
-		return listener{}, "", err
-	}
+func (n *Node) listen(ctx context.Context, setting string, port int) (net.Listener, string, error) {
 	address := netip.AddrPortFrom(n.config.BindIP, uint16(port))
 	socket, err := new(net.ListenConfig).Listen(ctx, "tcp", address.String())
 	if errors.Is(err, syscall.EADDRINUSE) {
-		return listener{}, "", fmt.Errorf("%s is already in use; stop what listens there, or set %s to another, as in --%s %d",
+		return nil, "", fmt.Errorf("%s is already in use; stop what listens there, or set %s to another, as in --%s %d",
 			address, setting, strings.ReplaceAll(setting, "_", "-"), port+1)
 	}
 	if err != nil {
-		return listener{}, "", fmt.Errorf("cannot listen; check bind_ip and %s: %w", setting, err)
+		return nil, "", fmt.Errorf("cannot listen; check bind_ip and %s: %w", setting, err)
 	}
 	n.undo = append(n.undo, func() error {
 		_ = socket.Close() // Its server has closed it already, if it got one.
 		return nil
 	})
-	return listener{socket, secure}, netip.AddrPortFrom(n.config.BindIP, socket.Addr().(*net.TCPAddr).AddrPort().Port()).String(), nil
+	return socket, netip.AddrPortFrom(n.config.BindIP, socket.Addr().(*net.TCPAddr).AddrPort().Port()).String(), nil
 }
 
-func (n *Node) listenHTTP(ctx context.Context) (listener, error) {
+func (n *Node) listenHTTP(ctx context.Context) (net.Listener, error) {
 	web, address, err := n.listen(ctx, "port", n.config.Port)
-	if n.URL = "http://" + address; web.secure != nil {
+	if n.URL = "http://" + address; n.secure != nil {
 		n.URL = "https://" + address
 	}
 	return web, err
 }
 
-func (n *Node) serveHTTP(web listener, handler http.Handler) {
+func (n *Node) serveHTTP(web net.Listener, handler http.Handler) {
 	// Held by every request, and for good once the server has closed: a
 	// handler must not outlive the backends.
 	var open sync.RWMutex
@@ -77,7 +65,7 @@ func (n *Node) serveHTTP(web listener, handler http.Handler) {
 			defer open.RUnlock()
 			handler.ServeHTTP(w, request)
 		}),
-		TLSConfig:         web.secure,
+		TLSConfig:         n.secure.Clone(),
 		ReadHeaderTimeout: headerTimeout,
 		ReadTimeout:       bodyTimeout,
 		WriteTimeout:      answerTimeout,
@@ -88,7 +76,7 @@ func (n *Node) serveHTTP(web listener, handler http.Handler) {
 	var serving sync.WaitGroup
 	serving.Go(func() {
 		serve := server.Serve
-		if web.secure != nil {
+		if n.secure != nil {
 			serve = func(l net.Listener) error { return server.ServeTLS(l, "", "") }
 		}
 		if err := serve(web); !errors.Is(err, http.ErrServerClosed) {

@@ -10,19 +10,19 @@ import (
 	"github.com/sluicemq/sluice/mqtt"
 )
 
-func (n *Node) listenMQTT(ctx context.Context) (listener, error) {
+func (n *Node) listenMQTT(ctx context.Context) (net.Listener, error) {
 	if !n.config.MQTT.Enabled {
-		return listener{}, nil
+		return nil, nil
 	}
 	devices, address, err := n.listen(ctx, "mqtt_port", n.config.MQTT.Port)
-	if n.MQTTURL = "mqtt://" + address; devices.secure != nil {
+	if n.MQTTURL = "mqtt://" + address; n.secure != nil {
 		n.MQTTURL = "mqtts://" + address
 	}
 	return devices, err
 }
 
 // serveMQTT starts the MQTT server, if it is enabled, and returns api with its WebSocket added.
-func (n *Node) serveMQTT(devices listener, options mqtt.Options, api http.Handler) (handler http.Handler, stop func() error) {
+func (n *Node) serveMQTT(socket net.Listener, options mqtt.Options, api http.Handler) (handler http.Handler, stop func() error) {
 	settings := n.config.MQTT
 	if !settings.Enabled {
 		return api, func() error { return nil }
@@ -39,9 +39,8 @@ func (n *Node) serveMQTT(devices listener, options mqtt.Options, api http.Handle
 		MaxSessionExpiry:      settings.MaxSessionExpiry,
 	}
 	server := mqtt.Start(options)
-	var socket net.Listener = devices
-	if devices.secure != nil {
-		socket = tls.NewListener(devices, devices.secure)
+	if n.secure != nil {
+		socket = tls.NewListener(socket, n.secure)
 	}
 	var accepting sync.WaitGroup
 	accepting.Go(func() { server.Serve(socket) })

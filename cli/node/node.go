@@ -4,6 +4,7 @@ package node
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"slices"
@@ -12,8 +13,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/sirupsen/logrus"
 
-	"github.com/sluicemq/sluice/auth"
-	"github.com/sluicemq/sluice/auth/apikey"
+	"github.com/sluicemq/sluice/auth/certs"
 	"github.com/sluicemq/sluice/auth/directory"
 	"github.com/sluicemq/sluice/auth/provision"
 	"github.com/sluicemq/sluice/config"
@@ -48,6 +48,8 @@ type Node struct {
 	config config.Config
 	log    *logrus.Logger
 	files  vfs.FS
+	// secure is nil if the listeners are plain.
+	secure *tls.Config
 	failed chan error
 	// undo holds the steps that stop what has been started, in starting order.
 	undo []func() error
@@ -76,7 +78,10 @@ func (n *Node) Close() (err error) {
 	return err
 }
 
-func (n *Node) start(ctx context.Context) error {
+func (n *Node) start(ctx context.Context) (err error) {
+	if n.secure, err = serverTLS(n.config); err != nil {
+		return err
+	}
 	// First, so that a taken port is found before anything is written.
 	web, err := n.listenHTTP(ctx)
 	if err != nil {
@@ -112,24 +117,36 @@ func (n *Node) start(ctx context.Context) error {
 		return err
 	}
 	n.undo = append(n.undo, func() error { service.Close(); return nil })
+	desk, err := n.openDesk(ctx, entries, store)
+	if err != nil {
+		return err
+	}
+	authority := certs.NewAuthority(entries, n.config.MaxNameBytes)
+	if n.config.TLS == config.TLSAuto {
+		if err := n.certify(ctx, authority); err != nil {
+			return err
+		}
+	}
+	if err := errors.Join(n.mountThings(ctx, entries, people, service), n.followGroupsFile(ctx, entries, people)); err != nil {
+		return err
+	}
+	// Last, so that a start which fails does not swallow the one showing of the key.
 	if err := n.makeFirstAdmin(ctx, people); err != nil {
 		return err
 	}
 
-	policy, keys := auth.NewPolicy(entries, n.config.PerResourceAuth), apikey.NewChecker(entries, n.config.ServiceToken)
 	api := routing.New(routing.Options{
 		API: &handlers.API{
-			Catalog: entries, Policy: policy, Directory: people, PubSub: service,
+			Catalog: entries, Policy: desk.Policy, Directory: people, PubSub: service, Desk: desk, Authority: authority,
 			Version: Release, MaxPendingBytes: int64(n.config.MaxPendingBytes),
 		},
-		Keys:         keys,
 		KeyInQuery:   n.config.AuthOption != config.KeyInHeader,
 		KeyInHeader:  n.config.AuthOption != config.KeyInQuery,
 		MaxNameBytes: n.config.MaxNameBytes,
 		CORSOrigins:  n.config.CORSOrigins,
 		Log:          n.log,
 	})
-	api, stopMQTT := n.serveMQTT(devices, mqtt.Options{Catalog: entries, Policy: policy, Keys: keys, PubSub: service, Records: store}, api)
+	api, stopMQTT := n.serveMQTT(devices, mqtt.Options{Catalog: entries, Policy: desk.Policy, Desk: desk, PubSub: service, Records: store}, api)
 	n.serveHTTP(web, api)
 	// MQTT stops first: its consumers would spin on pulls that no longer wait.
 	n.undo = append(n.undo, func() error { service.Drain(); return nil }, stopMQTT)

@@ -12,14 +12,35 @@ import (
 
 // serverTLS returns nil when listeners are plain.
 func serverTLS(c config.Config) (*tls.Config, error) {
-	if c.Certificate == "" {
+	if !c.Secure() {
 		return nil, nil
 	}
-	pair, err := loadKeyPair(c.Certificate, c.CertificateKey)
-	if err != nil {
-		return nil, fmt.Errorf("certificate and certificate_key must name a matching pair of PEM files: %w", err)
+	secure := &tls.Config{MinVersion: tls.VersionTLS12}
+	// TLS only proves that the client holds the key. Whether it counts is the policy's affair.
+	if c.TLS == config.TLSAuto || len(c.ClientCAs) > 0 {
+		secure.ClientAuth = tls.RequestClientCert
 	}
-	return &tls.Config{MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{pair}}, nil
+	if c.Certificate != "" {
+		pair, err := loadKeyPair(c.Certificate, c.CertificateKey)
+		if err != nil {
+			return nil, fmt.Errorf("certificate and certificate_key must name a matching pair of PEM files: %w", err)
+		}
+		secure.Certificates = []tls.Certificate{pair}
+	}
+	return secure, nil
+}
+
+// LoadRoots reads a file of CA certificates. what is the setting or flag that names it.
+func LoadRoots(what, file string) (*x509.CertPool, error) {
+	authorities, err := textfile.Read(file)
+	roots := x509.NewCertPool()
+	if err == nil && !roots.AppendCertsFromPEM(authorities) {
+		err = errors.New("it holds no certificate")
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s must name a PEM file: %w", what, err)
+	}
+	return roots, nil
 }
 
 // kafkaTLS returns nil when connections to Kafka are plain.
@@ -29,13 +50,9 @@ func kafkaTLS(c config.Kafka) (*tls.Config, error) {
 	}
 	secure := &tls.Config{MinVersion: tls.VersionTLS12}
 	if c.CAFile != "" {
-		authorities, err := textfile.Read(c.CAFile)
-		secure.RootCAs = x509.NewCertPool()
-		if err == nil && !secure.RootCAs.AppendCertsFromPEM(authorities) {
-			err = errors.New("it holds no certificate")
-		}
-		if err != nil {
-			return nil, fmt.Errorf("kafka_ca_file must name a PEM file: %w", err)
+		var err error
+		if secure.RootCAs, err = LoadRoots("kafka_ca_file", c.CAFile); err != nil {
+			return nil, err
 		}
 	}
 	if c.Certificate != "" {

@@ -169,7 +169,7 @@ func (c *Claim) settle(ctx context.Context) (lives bool, err error) {
 	state, duties, now := &c.State, c.registry.Duties, time.Now()
 	ended := !state.EndsAt.After(now) || !duties.UserExists(state.UserID)
 	if state.Will != nil && (ended || !state.Will.At.After(now)) {
-		if err := duties.PublishWill(ctx, state.UserID, state.Will); err != nil {
+		if err := duties.PublishWill(ctx, state.Will); err != nil {
 			return false, err
 		}
 		state.Will = nil

@@ -26,7 +26,7 @@ var ErrTaken = errors.New("the session was taken over")
 
 // Duties are what the registry cannot do by itself. An error means to try again later.
 type Duties interface {
-	PublishWill(ctx context.Context, userID string, will *Will) error
+	PublishWill(ctx context.Context, will *Will) error
 	LeaveGroup(ctx context.Context, key string, group Group) error
 	UserExists(userID string) bool
 }

@@ -10,6 +10,8 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"time"
+
+	"github.com/sluicemq/sluice/auth"
 )
 
 const format = 1
@@ -50,10 +52,9 @@ type Owner struct {
 
 // Will is a message to publish if the connection ends badly.
 type Will struct {
-	// KeyDigest is the credential that the client connected with.
-	KeyDigest string          `json:"key_sha256"`
-	Message   json.RawMessage `json:"message"`
-	Delay     time.Duration   `json:"delay_ns,omitempty"`
+	Who     auth.Principal  `json:"who"`
+	Message json.RawMessage `json:"message"`
+	Delay   time.Duration   `json:"delay_ns,omitempty"`
 	// At is zero until the connection has ended.
 	At time.Time `json:"at,omitzero"`
 }

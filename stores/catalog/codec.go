@@ -15,7 +15,7 @@ var errUnknownKind = errors.New("unknown kind of document")
 
 // blanks returns one empty entry of each kind.
 func blanks() []Entry {
-	return []Entry{&Project{}, &User{}, &RoleRule{}, &Topic{}, &Subscription{}, &Leftover{}, &Installation{}}
+	return []Entry{&Project{}, &User{}, &RoleRule{}, &Topic{}, &Subscription{}, &Leftover{}, &Installation{}, &Group{}, &Certificate{}, &Secret{}}
 }
 
 // Encode returns an entry's stored form. Equal entries give equal bytes.

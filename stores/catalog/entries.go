@@ -53,12 +53,15 @@ type User struct {
 	Meta
 	Name string `json:"name"`
 	Profile
-	// KeyDigest is the SHA-256 of the user's API key, in hex.
-	KeyDigest    string       `json:"key_sha256"`
-	ServiceRoles []string     `json:"service_roles,omitempty"`
-	Memberships  []Membership `json:"memberships,omitempty"`
-	CreatedBy    string       `json:"created_by,omitempty"`
-	ModifiedOn   time.Time    `json:"modified_on"`
+	// KeyDigest is the SHA-256 of the user's API key, in hex, or empty.
+	KeyDigest string `json:"key_sha256"`
+	// PasswordHash is argon2id, or empty. PasswordStamp changes whenever the password is set.
+	PasswordHash  string       `json:"password_hash,omitempty"`
+	PasswordStamp string       `json:"password_stamp,omitempty"`
+	ServiceRoles  []string     `json:"service_roles,omitempty"`
+	Memberships   []Membership `json:"memberships,omitempty"`
+	CreatedBy     string       `json:"created_by,omitempty"`
+	ModifiedOn    time.Time    `json:"modified_on"`
 }
 
 // Profile describes a user, and has no bearing on access.
@@ -124,7 +127,7 @@ type Resource struct {
 	Meta
 	ProjectID string `json:"project_id"`
 	Name      string `json:"name"`
-	// ACL holds user ids.
+	// ACL holds the ids of users and groups.
 	ACL []string `json:"acl,omitempty"`
 }
 
@@ -152,15 +155,21 @@ type Topic struct {
 }
 
 // TopicRule allows or denies some of a topic's MQTT names. It is for one user,
-// for one role or, with neither, for every member of the project.
+// group or role or, with none of those, for every member of the project.
 type TopicRule struct {
 	UserID    string `json:"user_id,omitempty"`
+	GroupID   string `json:"group_id,omitempty"`
 	Role      string `json:"role,omitempty"`
 	Publish   bool   `json:"publish,omitempty"`
 	Subscribe bool   `json:"subscribe,omitempty"`
 	// Pattern is an MQTT filter, which may have variables.
 	Pattern string `json:"pattern"`
 	Deny    bool   `json:"deny,omitempty"`
+}
+
+// OpenToGroups tells whether a rule lets a group in, whose users need not be in the project.
+func (t *Topic) OpenToGroups() bool {
+	return slices.ContainsFunc(t.Rules, func(rule TopicRule) bool { return rule.GroupID != "" && !rule.Deny })
 }
 
 // WithACL implements Guarded.

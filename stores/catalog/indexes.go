@@ -10,7 +10,7 @@ import (
 // replace puts entry, which may be nil, in the place of the one with that id.
 func (s *State) replace(kind stores.Kind, id string, entry Entry) {
 	old := s.entries[kind][id]
-	if nameOf(old) != nameOf(entry) || !slices.Equal(prefixesOf(old), prefixesOf(entry)) {
+	if nameOf(old) != nameOf(entry) || reachDiffers(old, entry) {
 		s.namesRevision = s.revision
 	}
 	if old != nil {
@@ -23,18 +23,19 @@ func (s *State) replace(kind stores.Kind, id string, entry Entry) {
 	}
 }
 
-func prefixesOf(entry Entry) []string {
-	if topic, isTopic := entry.(*Topic); isTopic {
-		return topic.Prefixes
-	}
-	return nil
+func reachDiffers(old, entry Entry) bool {
+	before, wasTopic := old.(*Topic)
+	after, isTopic := entry.(*Topic)
+	return wasTopic && isTopic && (!slices.Equal(before.Prefixes, after.Prefixes) || before.OpenToGroups() != after.OpenToGroups())
 }
 
 func (p *Project) index(s *State, add bool) { set(s.projectsByName, p.Name, p, add) }
 
 func (u *User) index(s *State, add bool) {
 	set(s.usersByName, u.Name, u, add)
-	set(s.usersByKey, u.KeyDigest, u, add)
+	if u.KeyDigest != "" {
+		set(s.usersByKey, u.KeyDigest, u, add)
+	}
 	for _, membership := range u.Memberships {
 		s.membersByProject.set(membership.ProjectID, u.ID, u, add)
 	}

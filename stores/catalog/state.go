@@ -24,6 +24,9 @@ type State struct {
 	subsByTopic         groups[string, *Subscription]
 	guardedByListedUser groups[string, Guarded]
 	topicsByPrefix      map[string]*Topic
+	groupsByName        map[string]*Group
+	groupsByUser        groups[string, *Group]
+	groupsByThing       groups[string, *Group]
 
 	namesRevision int64
 }
@@ -40,6 +43,9 @@ func newState() *State {
 		subsByTopic:         groups[string, *Subscription]{},
 		guardedByListedUser: groups[string, Guarded]{},
 		topicsByPrefix:      map[string]*Topic{},
+		groupsByName:        map[string]*Group{},
+		groupsByUser:        groups[string, *Group]{},
+		groupsByThing:       groups[string, *Group]{},
 	}
 }
 
@@ -128,7 +134,7 @@ func (s *State) Subscriptions(projectID string) []*Subscription {
 // SubscriptionsOf lists a topic's subscriptions.
 func (s *State) SubscriptionsOf(topicID string) []*Subscription { return s.subsByTopic.list(topicID) }
 
-// Listed tells whether a user is on the ACL of a topic or subscription.
+// Listed tells whether a user, or a group, is on the ACL of a topic or subscription.
 func (s *State) Listed(userID, resourceID string) bool {
 	return s.guardedByListedUser[userID][resourceID] != nil
 }

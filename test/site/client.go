@@ -2,8 +2,10 @@ package site
 
 import (
 	"bytes"
+	"crypto/tls"
 	"encoding/json"
 	"io"
+	"net"
 	"net/http"
 	"strings"
 	"testing"
@@ -25,6 +27,11 @@ type Client struct {
 	Name   string
 	Header http.Header
 	HTTP   *http.Client
+	// Dialer and TLS are set by From and Trusting, and hold for MQTT too.
+	Dialer net.Dialer
+	TLS    *tls.Config
+
+	bearer bool
 }
 
 // As returns the client with another key.
@@ -73,7 +80,9 @@ func (c Client) send(line string, body any, answer *Answer) (err error) {
 	if c.Header != nil {
 		request.Header = c.Header.Clone()
 	}
-	if c.Key != "" {
+	if c.Key != "" && c.bearer {
+		request.Header.Set("Authorization", "Bearer "+c.Key)
+	} else if c.Key != "" {
 		request.Header.Set("X-Api-Key", c.Key)
 	}
 	response, err := c.HTTP.Do(request)

@@ -203,6 +203,6 @@ func (c Client) Broker() Client {
 
 // On returns the client as it would call another node.
 func (c Client) On(node Client) Client {
-	node.Name, node.Key = c.Name, c.Key
-	return node
+	c.URL, c.MQTT = node.URL, node.MQTT
+	return c
 }

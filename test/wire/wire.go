@@ -6,6 +6,7 @@ package wire
 import (
 	"bufio"
 	"bytes"
+	"crypto/tls"
 	"errors"
 	"io"
 	"net"
@@ -91,7 +92,12 @@ func Hello(user site.Client, version Version, clientID string, options ...Option
 // TryConnect dials the user's server, and waits for the CONNACK.
 func TryConnect(user site.Client, version Version, clientID string, options ...Option) *Conn {
 	user.T.Helper()
-	c := Dial(user.T, user.MQTT, version)
+	socket, err := user.Dialer.DialContext(user.T.Context(), "tcp", user.MQTT)
+	require.NoError(user.T, err)
+	if user.TLS != nil {
+		socket = tls.Client(socket, user.TLS)
+	}
+	c := Over(user.T, socket, version)
 	c.Send(Hello(user, version, clientID, options...))
 	c.Connack = Expect[*packets.Connack](c)
 	return c

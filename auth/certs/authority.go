@@ -1,0 +1,119 @@
+// Package certs is Sluice's certificate authority, and turns a client's
+// certificate into a principal.
+//
+// Each certificate that it issues is entered in the catalog, bound to a user's id.
+// Only those count, so a revocation is as live as any other change of access.
+package certs
+
+import (
+	"context"
+	"crypto"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"errors"
+	"net"
+	"time"
+
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+const (
+	day = 24 * time.Hour
+	// Certificates start a little early, for clients whose clocks are behind.
+	backdating    = time.Hour
+	authorityLife = 20 * 365 * day
+	serverLife    = 365 * day
+)
+
+// ErrNoAuthority means that no node has been started with its own CA.
+var ErrNoAuthority = errors.New(`there is no certificate authority; start the server with "tls": "auto"`)
+
+// Authority is safe for concurrent use.
+type Authority struct {
+	catalog      *catalog.Catalog
+	maxNameBytes int
+}
+
+// NewAuthority returns the authority that a catalog holds, or will.
+func NewAuthority(c *catalog.Catalog, maxNameBytes int) *Authority {
+	return &Authority{c, maxNameBytes}
+}
+
+// NewKey makes a private key, and returns it with its PKCS #8 form.
+func NewKey() (*ecdsa.PrivateKey, []byte, error) {
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	if err != nil {
+		return nil, nil, err
+	}
+	der, err := x509.MarshalPKCS8PrivateKey(key)
+	return key, der, err
+}
+
+func template(subject pkix.Name, life time.Duration, use ...x509.ExtKeyUsage) *x509.Certificate {
+	subject.Organization = []string{"Sluice"}
+	now := time.Now()
+	return &x509.Certificate{
+		Subject: subject, NotBefore: now.Add(-backdating), NotAfter: now.Add(life),
+		KeyUsage: x509.KeyUsageDigitalSignature, ExtKeyUsage: use, BasicConstraintsValid: true,
+	}
+}
+
+// Ensure makes the CA, if the installation has none.
+func (a *Authority) Ensure(ctx context.Context) error {
+	return a.catalog.Update(ctx, func(tx *catalog.Tx) error {
+		if tx.Secret(catalog.CertificateAuthority) != nil {
+			return nil
+		}
+		key, der, err := NewKey()
+		if err != nil {
+			return err
+		}
+		secret := &catalog.Secret{Meta: catalog.Meta{ID: catalog.CertificateAuthority}, KeyID: rand.Text(), Key: der}
+		root := template(pkix.Name{CommonName: "Sluice CA " + secret.KeyID[:8]}, authorityLife)
+		root.IsCA, root.MaxPathLenZero, root.KeyUsage = true, true, x509.KeyUsageCertSign|x509.KeyUsageCRLSign
+		secret.Certificate, err = x509.CreateCertificate(rand.Reader, root, root, &key.PublicKey, key)
+		tx.Put(secret)
+		return err
+	})
+}
+
+// Issued is a new certificate with the CA's, both in DER form.
+type Issued struct {
+	*x509.Certificate
+	Authority []byte
+}
+
+func sign(s *catalog.State, certificate *x509.Certificate, public crypto.PublicKey) (issued Issued, err error) {
+	secret := s.Secret(catalog.CertificateAuthority)
+	if secret == nil {
+		return issued, ErrNoAuthority
+	}
+	root, rootErr := x509.ParseCertificate(secret.Certificate)
+	key, keyErr := x509.ParsePKCS8PrivateKey(secret.Key)
+	if err := errors.Join(rootErr, keyErr); err != nil {
+		return issued, err
+	}
+	der, err := x509.CreateCertificate(rand.Reader, certificate, root, public, key)
+	if err == nil {
+		issued.Certificate, err = x509.ParseCertificate(der)
+	}
+	issued.Authority = secret.Certificate
+	return issued, err
+}
+
+// IssueServer makes a certificate for host names and addresses. It identifies no client.
+func (a *Authority) IssueServer(hosts []string, public crypto.PublicKey) (issued Issued, err error) {
+	server := template(pkix.Name{CommonName: "Sluice server"}, serverLife, x509.ExtKeyUsageServerAuth)
+	for _, host := range hosts {
+		if address := net.ParseIP(host); address != nil {
+			server.IPAddresses = append(server.IPAddresses, address)
+		} else {
+			server.DNSNames = append(server.DNSNames, host)
+		}
+	}
+	a.catalog.Read(func(s *catalog.State) { issued, err = sign(s, server, public) })
+	return issued, err
+}

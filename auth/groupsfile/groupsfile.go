@@ -1,0 +1,154 @@
+// Package groupsfile keeps groups in step with a YAML file that maps each group
+// to its members and their roles.
+package groupsfile
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"reflect"
+	"time"
+
+	"github.com/sirupsen/logrus"
+	"go.yaml.in/yaml/v3"
+
+	"github.com/sluicemq/sluice/auth/directory"
+	"github.com/sluicemq/sluice/config/textfile"
+	"github.com/sluicemq/sluice/stores/catalog"
+	"github.com/sluicemq/sluice/stores/periodic"
+)
+
+const interval = 500 * time.Millisecond
+
+// Parse reads the file's text. An error names the line.
+func Parse(text []byte, maxNameBytes int) (directory.FileGroups, error) {
+	var document, second yaml.Node
+	decoder := yaml.NewDecoder(bytes.NewReader(text))
+	if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
+		// An editor empties a file for a moment as it saves.
+		return nil, errors.New("line 1: the file is empty; write {} for no groups")
+	} else if err != nil {
+		return nil, err
+	}
+	if err := decoder.Decode(&second); !errors.Is(err, io.EOF) {
+		return nil, fmt.Errorf("line %d: the file must be one YAML document", max(1, second.Line))
+	}
+	groups := directory.FileGroups{}
+	return groups, eachPair(document.Content[0], func(name string, members *yaml.Node) error {
+		if err := catalog.CheckName(name, maxNameBytes); err != nil {
+			return err
+		}
+		groups[name] = map[string]string{}
+		return eachPair(members, func(member string, role *yaml.Node) (err error) {
+			groups[name][member], err = directory.CheckMember(member, role.Value)
+			return err
+		})
+	})
+}
+
+type lineError struct{ error }
+
+// eachPair does not follow aliases, so a small file cannot stand for a huge one.
+func eachPair(mapping *yaml.Node, visit func(key string, value *yaml.Node) error) error {
+	if mapping.Kind != yaml.MappingNode && mapping.Tag != "!!null" {
+		return lineError{fmt.Errorf("line %d: expected lines like NAME: VALUE", mapping.Line)}
+	}
+	seen := map[string]bool{}
+	for i := 0; i+1 < len(mapping.Content); i += 2 {
+		key, value := mapping.Content[i], mapping.Content[i+1]
+		var err error
+		switch {
+		case key.Kind != yaml.ScalarNode || value.Kind == yaml.AliasNode:
+			err = errors.New("expected a plain name and value")
+		case seen[key.Value]:
+			err = fmt.Errorf("%.100q is listed twice", key.Value)
+		default:
+			seen[key.Value], err = true, visit(key.Value, value)
+		}
+		if _, placed := errors.AsType[lineError](err); placed {
+			return err
+		} else if err != nil {
+			return lineError{fmt.Errorf("line %d: %w", key.Line, err)}
+		}
+	}
+	return nil
+}
+
+// Follower is not safe for concurrent use.
+type Follower struct {
+	Path         string
+	Catalog      *catalog.Catalog
+	Directory    *directory.Directory
+	MaxNameBytes int
+	Log          logrus.FieldLogger
+
+	// text is the file as last read, and good the last groups that it held.
+	text    []byte
+	settled bool
+	good    directory.FileGroups
+	// applied is what this node last stored. It stores again only when that would
+	// differ, so nodes whose files disagree do not fight.
+	applied   map[string]catalog.Group
+	complaint string
+}
+
+// Load applies the file for the first time.
+func (f *Follower) Load(ctx context.Context) error {
+	text, err := textfile.Read(f.Path)
+	if err == nil {
+		err = f.take(text)
+	}
+	if err != nil {
+		return err
+	}
+	return f.apply(ctx)
+}
+
+// Run applies each change, until ctx ends. A broken edit keeps the last good groups.
+func (f *Follower) Run(ctx context.Context) {
+	periodic.Run(ctx, interval, func(ctx context.Context) {
+		text, err := textfile.Read(f.Path)
+		switch {
+		case err != nil:
+		case !bytes.Equal(text, f.text):
+			f.text = text // It may be half written. It counts once it has stayed the same.
+			f.settled = false
+		case !f.settled:
+			f.settled = true
+			err = f.take(text)
+		}
+		if err = errors.Join(err, f.apply(ctx)); err == nil {
+			f.complaint = ""
+		} else if err.Error() != f.complaint {
+			f.complaint = err.Error()
+			f.Log.WithError(err).Error("groups_file was not applied; keeping the last good groups")
+		}
+	})
+}
+
+func (f *Follower) take(text []byte) error {
+	groups, err := Parse(text, f.MaxNameBytes)
+	if err != nil {
+		return fmt.Errorf("%s, %w", f.Path, err)
+	}
+	f.text, f.good, f.settled = text, groups, true
+	return nil
+}
+
+func (f *Follower) apply(ctx context.Context) error {
+	var groups map[string]catalog.Group
+	var unknown []string
+	f.Catalog.Read(func(s *catalog.State) { groups, unknown = f.good.Resolve(s) })
+	if reflect.DeepEqual(groups, f.applied) {
+		return nil
+	}
+	if err := f.Directory.ApplyFileGroups(ctx, groups); err != nil {
+		return err
+	}
+	if f.applied = groups; len(unknown) > 0 {
+		f.Log.WithField("names", unknown[:min(len(unknown), 20)]).Warn("groups_file names users who do not exist; they join when they do")
+	}
+	return nil
+}

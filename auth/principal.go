@@ -1,0 +1,126 @@
+package auth
+
+import (
+	"slices"
+	"time"
+
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// Credential is how a principal proved who it is.
+type Credential string
+
+// The kinds of credential. Each says what Principal.Stamp holds.
+const (
+	// ByKey has the key's digest.
+	ByKey Credential = "key"
+	// ByPassword and ByToken have the user's PasswordStamp.
+	ByPassword Credential = "password"
+	ByToken    Credential = "token"
+	// ByCertificate has the serial number of a certificate that Sluice issued.
+	ByCertificate Credential = "certificate"
+	// ByOutsider has nothing: another CA or an OpenID provider vouches for the user.
+	ByOutsider Credential = "outsider"
+)
+
+// The kinds of client that a certificate's OU names.
+const (
+	UnitAdmin  = "admin"
+	UnitClient = "client"
+	UnitDevice = "iotdevice"
+	UnitPlugin = "plugin"
+)
+
+// Principal is who is asking. What it holds in the catalog is looked up at each
+// decision, as is whether its credential still counts. So it can be kept for as
+// long as a connection lasts, and stored. The zero value is nobody.
+type Principal struct {
+	// Root is the holder of the service token, who is no user and may do anything.
+	Root   bool       `json:"-"`
+	UserID string     `json:"user_id"`
+	By     Credential `json:"by"`
+	Stamp  string     `json:"stamp,omitempty"`
+	// Signer is the id of the key that signed a token.
+	Signer  string    `json:"signer,omitempty"`
+	Expires time.Time `json:"expires,omitzero"`
+
+	// Unit and CommonName are from a certificate that Sluice issued.
+	Unit       string `json:"unit,omitempty"`
+	CommonName string `json:"common_name,omitempty"`
+	// Groups are names that an OpenID provider vouches for, and GroupRole the role in each.
+	Groups    []string `json:"groups,omitempty"`
+	GroupRole string   `json:"group_role,omitempty"`
+}
+
+// Timeless returns the principal for what is done in its name later, such as a
+// will. Revoking the credential still ends it, but the mere passing of time does not.
+func (who Principal) Timeless() Principal {
+	who.Expires = time.Time{}
+	return who
+}
+
+// user returns nil if the credential no longer counts.
+func (who Principal) user(s *catalog.State) *catalog.User {
+	user := s.User(who.UserID)
+	if user == nil || !who.Expires.IsZero() && !time.Now().Before(who.Expires) {
+		return nil
+	}
+	counts := false
+	switch who.By {
+	case ByKey:
+		counts = who.Stamp == user.KeyDigest
+	case ByPassword:
+		counts = who.Stamp == user.PasswordStamp
+	case ByToken:
+		signer := s.Secret(catalog.TokenSigner)
+		counts = who.Stamp == user.PasswordStamp && signer != nil && signer.KeyID == who.Signer
+	case ByCertificate:
+		certificate := s.Certificate(who.Stamp)
+		counts = certificate != nil && !certificate.Revoked
+	case ByOutsider:
+		counts = true
+	}
+	if !counts {
+		return nil
+	}
+	return user
+}
+
+func (who Principal) standing(s *catalog.State, projectID string) standing {
+	held := standing{root: who.Root}
+	if user := who.user(s); user != nil {
+		held.service, held.project = user.ServiceRoles, user.RolesIn(projectID)
+		if who.Unit == UnitAdmin {
+			held.service = append(slices.Clip(held.service), ServiceAdmin)
+		}
+	}
+	return held
+}
+
+// inGroups tells whether test holds for any of who's groups and their role there.
+func (who Principal) inGroups(s *catalog.State, test func(group *catalog.Group, role string) bool) bool {
+	for _, group := range s.GroupsOf(who.UserID) {
+		if test(group, group.Roles[who.UserID]) {
+			return true
+		}
+	}
+	return slices.ContainsFunc(who.Groups, func(name string) bool {
+		group := s.GroupNamed(name)
+		return group != nil && test(group, who.GroupRole)
+	})
+}
+
+// listedBy tells whether listed holds for who's own id, or for that of one of their groups.
+func (who Principal) listedBy(s *catalog.State, listed func(id, resourceID string) bool, resourceID string) bool {
+	return listed(who.UserID, resourceID) ||
+		who.inGroups(s, func(group *catalog.Group, _ string) bool { return listed(group.ID, resourceID) })
+}
+
+// IsServiceAdmin tells whether who holds the service token or ServiceAdmin.
+func (who Principal) IsServiceAdmin(s *catalog.State) bool { return who.standing(s, "").serviceAdmin() }
+
+// Sees tells whether a topic or subscription appears in who's lists: admins see
+// all, and others those that have them on the ACL.
+func (who Principal) Sees(s *catalog.State, resource *catalog.Resource) bool {
+	return who.standing(s, resource.ProjectID).admin() || who.listedBy(s, s.Listed, resource.ID)
+}

@@ -1,0 +1,137 @@
+// Package signin is where an entrance brings whatever a client has shown, and
+// gets back one principal. Every kind of credential works alike at every entrance.
+package signin
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"net/http"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/apikey"
+	"github.com/sluicemq/sluice/auth/certs"
+	"github.com/sluicemq/sluice/auth/openid"
+	"github.com/sluicemq/sluice/auth/password"
+	"github.com/sluicemq/sluice/auth/token"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// Desk is safe for concurrent use.
+type Desk struct {
+	Catalog      *catalog.Catalog
+	Policy       *auth.Policy
+	Keys         *apikey.Checker
+	Passwords    *password.Checker
+	Tokens       *token.Service
+	Certificates *certs.Checker
+	OpenID       *openid.Checker
+	// TrustedProxies may say whom they pass a request on for.
+	TrustedProxies []netip.Prefix
+}
+
+// Peer is what a connection shows of its client.
+type Peer struct {
+	Address netip.Addr
+	// TLS is nil for a plain connection.
+	TLS *tls.ConnectionState
+}
+
+// HasCertificate tells whether the client has shown one.
+func (p Peer) HasCertificate() bool { return p.TLS != nil && len(p.TLS.PeerCertificates) > 0 }
+
+// AddressOf reads the host of a host:port. An IPv4 client has one form, whichever socket it came by.
+func AddressOf(remote string) netip.Addr {
+	if withPort, err := netip.ParseAddrPort(remote); err == nil {
+		return withPort.Addr().Unmap()
+	}
+	address, _ := netip.ParseAddr(remote)
+	return address.Unmap()
+}
+
+// PeerOf follows X-Forwarded-For backwards for as long as each hop is a trusted proxy.
+func (d *Desk) PeerOf(request *http.Request) Peer {
+	peer := Peer{Address: AddressOf(request.RemoteAddr), TLS: request.TLS}
+	if len(d.TrustedProxies) == 0 {
+		return peer
+	}
+	for _, hop := range slices.Backward(strings.Split(strings.Join(request.Header.Values("X-Forwarded-For"), ","), ",")) {
+		earlier := AddressOf(strings.TrimSpace(hop))
+		if !earlier.IsValid() || !slices.ContainsFunc(d.TrustedProxies, func(network netip.Prefix) bool { return network.Contains(peer.Address) }) {
+			break
+		}
+		peer.Address = earlier
+	}
+	return peer
+}
+
+// Identify returns the holder of a certificate that counts or else of secret,
+// which is a key or a token; or nobody. An error is an outage.
+func (d *Desk) Identify(ctx context.Context, peer Peer, secret string) (auth.Principal, error) {
+	if peer.HasCertificate() {
+		if who := d.Certificates.Identify(peer.TLS.PeerCertificates); d.Policy.Recognises(who) == nil {
+			return who, nil
+		}
+	}
+	if who := d.Keys.Identify(secret); who.Root || who.UserID != "" || !isToken(secret) {
+		return who, nil
+	}
+	if who, known := d.OpenID.Known(secret); known {
+		return who, nil
+	}
+	if who := d.Tokens.Identify(secret, peer.Address); who.UserID != "" {
+		return who, nil
+	}
+	// The issuer only chooses who is to verify the token.
+	var unverified jwt.RegisteredClaims
+	if _, _, err := jwt.NewParser().ParseUnverified(secret, &unverified); err != nil {
+		return auth.Principal{}, nil
+	}
+	return d.OpenID.Identify(ctx, unverified.Issuer, secret)
+}
+
+func isToken(secret string) bool {
+	return strings.HasPrefix(secret, "eyJ") && strings.Count(secret, ".") == 2
+}
+
+// LogIn is Identify for an entrance where the client gives a user's name, and
+// secret may be their password too. A certificate needs no name. A credential that
+// does not count is password.ErrWrong, or a password.ThrottledError.
+func (d *Desk) LogIn(ctx context.Context, peer Peer, name, secret string) (auth.Principal, error) {
+	attempt := func() (auth.Principal, error) {
+		who, err := d.Identify(ctx, peer, secret)
+		if err != nil {
+			return who, err
+		}
+		if refusal, refused := errors.AsType[auth.RefusedError](d.Policy.Recognises(who)); refused && refusal.Ground == auth.StalePolicy {
+			return who, refusal
+		} else if refused {
+			return who, password.ErrWrong
+		}
+		user := catalog.Query(d.Catalog, func(s *catalog.State) *catalog.User { return s.UserNamed(name) })
+		byCertificate := peer.HasCertificate() && d.Certificates.Identify(peer.TLS.PeerCertificates).UserID == who.UserID
+		if !byCertificate && (user == nil || user.ID != who.UserID) {
+			return who, password.ErrWrong
+		}
+		return who, nil
+	}
+	d.Catalog.KeepUp(ctx)
+	who, err := attempt()
+	if err != nil {
+		d.Catalog.Refresh(ctx) // The credential may just have been made on another node.
+		who, err = attempt()
+	}
+	// A device that retries with an old key must not lock its user's password.
+	if errors.Is(err, password.ErrWrong) && secret != "" && !isToken(secret) && !apikey.HasForm(secret) {
+		return d.Passwords.Identify(ctx, name, secret, peer.Address)
+	}
+	if err != nil {
+		return auth.Principal{}, err
+	}
+	return who, nil
+}

@@ -1,0 +1,103 @@
+package cli
+
+import (
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sluicemq/sluice/auth/certs"
+	"github.com/sluicemq/sluice/config/textfile"
+)
+
+type certificate struct {
+	Serial, Name, OU, User, Certificate string
+	ExpiresOn                           string `json:"expires_on"`
+	Revoked                             bool
+}
+
+func certsCommand(process Process) *cobra.Command {
+	list := &cobra.Command{Use: "list", Short: "List the certificates issued", Example: "  sluice certs list", Args: cobra.NoArgs}
+	revoke := &cobra.Command{Use: "revoke SERIAL", Short: "End a certificate, also for connected clients", Example: "  sluice certs revoke 3f9c...", Args: cobra.ExactArgs(1)}
+	return parent("certs", "Issue, list and revoke client certificates",
+		issueCommand(process),
+		remoteCommand(process, list, listCertificates),
+		remoteCommand(process, revoke, func(r remote, args []string) error {
+			return r.call(http.MethodPost, "/v1/certificates/"+url.PathEscape(args[0])+":revoke", nil, nil)
+		}))
+}
+
+func listCertificates(r remote, _ []string) error {
+	var answer struct{ Certificates []certificate }
+	if err := r.call(http.MethodGet, "/v1/certificates", nil, &answer); err != nil {
+		return err
+	}
+	rows := [][]string{{"SERIAL", "NAME", "OU", "EXPIRES", "REVOKED"}}
+	for _, c := range answer.Certificates {
+		rows = append(rows, []string{c.Serial, c.Name, c.OU, c.ExpiresOn, fmt.Sprint(c.Revoked)})
+	}
+	return table(r.Stdout, rows)
+}
+
+func issueCommand(process Process) *cobra.Command {
+	command := &cobra.Command{
+		Use:   "issue NAME",
+		Short: "Issue a certificate as NAME-cert.pem, and a private key as NAME-key.pem unless a public one is given",
+		Example: `  sluice certs issue gateway1 --ou iotdevice
+  sluice certs issue ana --ou client --csr ana.csr`,
+		Args: cobra.ExactArgs(1),
+	}
+	flags := command.Flags()
+	unit := flags.String("ou", "client", "the kind of client: admin, client, iotdevice or plugin")
+	lifetime := flags.String("lifetime", "", "such as 90d (default 30d for a device, otherwise 365d)")
+	publicKey := flags.String("pubkey", "", "PEM `file` of the public key to certify")
+	request := flags.String("csr", "", "PEM `file` of a signing request, from which only the key is taken")
+	folder := flags.String("out", ".", "`folder` to write to")
+	command.MarkFlagsMutuallyExclusive("pubkey", "csr")
+	return remoteCommand(process, command, func(r remote, args []string) error {
+		public, private, err := keyToCertify(*publicKey + *request)
+		if err != nil {
+			return err
+		}
+		// Checked first, so that no certificate is issued whose key cannot be saved.
+		base := filepath.Join(*folder, filepath.Base(args[0]))
+		if _, err := os.Stat(base + "-key.pem"); err == nil && private != nil {
+			return fmt.Errorf("%s-key.pem exists; move it away, or certify its key with --pubkey", base)
+		}
+		if err := os.MkdirAll(*folder, 0o700); err != nil {
+			return err
+		}
+		var issued certificate
+		body := map[string]string{"name": args[0], "ou": *unit, "lifetime": *lifetime, "publicKey": string(public)}
+		if err := r.call(http.MethodPost, "/v1/certificates", body, &issued); err != nil {
+			return err
+		}
+		written := base + "-cert.pem"
+		if err = os.WriteFile(written, []byte(issued.Certificate), 0o600); private != nil {
+			err, written = errors.Join(err, os.WriteFile(base+"-key.pem", private, 0o600)), written+" and "+base+"-key.pem"
+		}
+		if err != nil {
+			return err
+		}
+		return r.say("Wrote %s\nSerial %s, for the user %s, until %s", written, issued.Serial, issued.User, issued.ExpiresOn)
+	})
+}
+
+// keyToCertify reads a file or, given none, makes a key that never leaves this machine.
+func keyToCertify(file string) (public, private []byte, err error) {
+	if file != "" {
+		public, err = textfile.Read(file)
+		return public, nil, err
+	}
+	key, der, err := certs.NewKey()
+	if err != nil {
+		return nil, nil, err
+	}
+	public, err = x509.MarshalPKIXPublicKey(key.Public())
+	return certs.PEM("PUBLIC KEY", public), certs.PEM("PRIVATE KEY", der), err
+}

@@ -1,0 +1,121 @@
+package node
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/apikey"
+	"github.com/sluicemq/sluice/auth/certs"
+	"github.com/sluicemq/sluice/auth/directory"
+	"github.com/sluicemq/sluice/auth/groupsfile"
+	"github.com/sluicemq/sluice/auth/openid"
+	"github.com/sluicemq/sluice/auth/password"
+	"github.com/sluicemq/sluice/auth/signin"
+	"github.com/sluicemq/sluice/auth/token"
+	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/stores"
+	"github.com/sluicemq/sluice/stores/catalog"
+	"github.com/sluicemq/sluice/stores/periodic"
+)
+
+func (n *Node) openDesk(ctx context.Context, entries *catalog.Catalog, records stores.Records) (*signin.Desk, error) {
+	var outsiders []certs.Outsider
+	for _, authority := range n.config.ClientCAs {
+		roots, err := LoadRoots("a ca_file of client_cas", authority.CAFile)
+		if err != nil {
+			return nil, err
+		}
+		outsiders = append(outsiders, certs.Outsider{Roots: roots, Users: authority.Subjects})
+	}
+	issuers, err := n.issuers()
+	if err != nil {
+		return nil, err
+	}
+	if err := token.EnsureKey(ctx, entries, n.config.NewSigningKeyAtStart); err != nil {
+		return nil, err
+	}
+	policy := auth.NewPolicy(entries, auth.Options{PerResourceAuth: n.config.PerResourceAuth, Things: n.config.Things.Enabled})
+	tokens := token.New(token.Options{
+		Catalog: entries, Policy: policy, Records: records,
+		AccessLife: n.config.AccessTokenLifetime, RefreshLife: n.config.RefreshTokenLifetime, BindAddress: n.config.BindTokensToAddress,
+	})
+	n.background(func(ctx context.Context) { periodic.Run(ctx, time.Hour, tokens.Sweep) })
+	return &signin.Desk{
+		Catalog: entries, Policy: policy, Keys: apikey.NewChecker(entries, n.config.ServiceToken), Passwords: password.NewChecker(entries),
+		Tokens: tokens, Certificates: certs.NewChecker(entries, outsiders), OpenID: openid.NewChecker(entries, issuers),
+		TrustedProxies: n.config.TrustedProxies,
+	}, nil
+}
+
+func (n *Node) issuers() (issuers []openid.Issuer, err error) {
+	for _, issuer := range n.config.Issuers {
+		role, known := auth.ParseGroupRole(issuer.GroupRole)
+		if !known || role == auth.GroupThing {
+			return nil, fmt.Errorf("a group_role of oidc_issuers is %q; use none, view, control, manage, admin or plugin", issuer.GroupRole)
+		}
+		// The provider is seldom asked, so no connection is kept.
+		transport := &http.Transport{Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true, TLSClientConfig: &tls.Config{MinVersion: tls.VersionTLS12}}
+		if issuer.CAFile != "" {
+			if transport.TLSClientConfig.RootCAs, err = LoadRoots("a ca_file of oidc_issuers", issuer.CAFile); err != nil {
+				return nil, err
+			}
+		}
+		issuers = append(issuers, openid.Issuer{
+			URL: issuer.Issuer, Audience: issuer.Audience, UserClaim: issuer.UserClaim, GroupsClaim: issuer.GroupsClaim,
+			Users: issuer.Users, Groups: issuer.Groups, GroupRole: role,
+			HTTP: &http.Client{Transport: transport, Timeout: n.config.BackendTimeout},
+		})
+	}
+	return issuers, nil
+}
+
+func (n *Node) followGroupsFile(ctx context.Context, entries *catalog.Catalog, people *directory.Directory) error {
+	if n.config.GroupsFile == "" {
+		// With several nodes, another may be the one that has the file.
+		if n.config.StoreHost != "" {
+			return nil
+		}
+		return people.ReleaseFileGroups(ctx)
+	}
+	follower := &groupsfile.Follower{Path: n.config.GroupsFile, Catalog: entries, Directory: people, MaxNameBytes: n.config.MaxNameBytes, Log: n.log}
+	if err := follower.Load(ctx); err != nil {
+		return fmt.Errorf("groups_file: %w", err)
+	}
+	n.background(follower.Run)
+	return nil
+}
+
+// mountThings makes the project and the topic if need be. Another node may be doing the same.
+func (n *Node) mountThings(ctx context.Context, entries *catalog.Catalog, people *directory.Directory, service *pubsub.Service) error {
+	things := n.config.Things
+	if !things.Enabled || catalog.Query(entries, func(s *catalog.State) bool { return s.Mounted(auth.ThingsPrefix) != nil }) {
+		return nil
+	}
+	made := func(_ any, err error) error {
+		if _, exists := errors.AsType[catalog.ExistsError](err); exists {
+			return nil
+		}
+		return err
+	}
+	err := errors.Join(catalog.CheckName(things.Project, n.config.MaxNameBytes), catalog.CheckName(things.Topic, n.config.MaxNameBytes))
+	if err == nil {
+		err = made(people.CreateProject(ctx, auth.Principal{}, things.Project, "Things"))
+	}
+	project := catalog.Query(entries, func(s *catalog.State) *catalog.Project { return s.ProjectNamed(things.Project) })
+	if err == nil && project != nil {
+		err = made(service.CreateTopic(ctx, project.ID, things.Topic, 0))
+		if topic := catalog.Query(entries, func(s *catalog.State) *catalog.Topic { return s.TopicNamed(project.ID, things.Topic) }); err == nil && topic != nil {
+			err = people.SetPrefixes(ctx, topic.ID, append(slices.Clip(topic.Prefixes), auth.ThingsPrefix))
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("cannot set up the project and topic of the setting things: %w", err)
+	}
+	return nil
+}

@@ -1,0 +1,140 @@
+package test
+
+import (
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/sluicemq/sluice/test/rig"
+	"github.com/sluicemq/sluice/test/site"
+	"github.com/sluicemq/sluice/test/wire"
+)
+
+const (
+	profile  = "GET /v1/users/profile"
+	badLogin = 0x86
+)
+
+// signsIn requires that a credential counts at both entrances.
+func signsIn(user site.Client) {
+	user.T.Helper()
+	user.Must(profile, nil)
+	wire.Connect(user, wire.V5, "").Disconnect()
+}
+
+// turnedAway requires that a credential counts at neither entrance.
+func turnedAway(user site.Client) {
+	user.T.Helper()
+	user.Try(profile, nil).Is(401)
+	require.EqualValues(user.T, badLogin, wire.TryConnect(user, wire.V5, "").Connack.ReasonCode)
+}
+
+func TestCertificatesEnd(t *testing.T) {
+	onHubs(t, func(_ *testing.T, root, other site.Client) {
+		revoked, serial := root.Certify("revoked", "client", "")
+		deleted := certified(root, "deleted", "client")
+		brief, _ := root.Certify("brief", "client", "5s")
+		holders := []site.Client{brief.On(other), revoked.On(other), deleted.On(other)}
+		var conns []*wire.Conn
+		for _, holder := range holders {
+			conns = append(conns, wire.Connect(holder, wire.V5, "c"))
+			holder.Must(profile, nil)
+		}
+		root.Must("POST /v1/certificates/"+serial+":revoke", nil)
+		root.Must("DELETE /v1/users/deleted", nil)
+		root.User("deleted", site.Object{})
+		for i, holder := range holders {
+			conns[i].Dropped(notAuthorized)
+			turnedAway(holder)
+		}
+		other.Must("GET /v1/certificates", nil).Is(200, serial, `"revoked":true`)
+	})
+}
+
+func TestACertificatesUserCannotLogInByName(t *testing.T) {
+	onHubs(t, func(_ *testing.T, root, other site.Client) {
+		signsIn(certified(root, "gateway1", "iotdevice").On(other))
+		for _, name := range []string{"gateway1", "plugin"} {
+			for _, password := range []string{"", name} {
+				other.TryLogIn(name, password).Is(401)
+				turnedAway(other.Bearing(name, password))
+			}
+		}
+	})
+}
+
+func TestOnlyOurOwnAdminUnitAdministers(t *testing.T) {
+	foreign := site.Embedded(t)
+	foreigner := startHub(foreign)
+	fromAbroad := func(root site.Client, name string) site.Client {
+		issued := foreigner.Must("POST /v1/certificates", site.Object{"name": name, "ou": "admin"}).Object()
+		return root.Holding(issued["certificate"].(string) + issued["privateKey"].(string))
+	}
+	onHubs(t, func(_ *testing.T, root, other site.Client) {
+		certified(root, "boss", "admin").On(other).Must("GET /v1/users", nil)
+		for _, unit := range []string{"client", "iotdevice", "plugin"} {
+			certified(root, "boss", unit).Try("GET /v1/users", nil).Is(401)
+		}
+		turnedAway(fromAbroad(other, "boss"))
+	})
+
+	t.Run("an outside CA", func(t *testing.T) {
+		trusted, err := json.Marshal([]site.Object{{
+			"ca_file": filepath.Join(foreign.DataDir, "certs/caCert.pem"), "subjects": site.Object{"CN=boss,OU=admin,O=Sluice": "ana", "CN=sluice test": "ana"},
+		}})
+		require.NoError(t, err)
+		root := startHub(site.Embedded(t), "--client-cas="+string(trusted))
+		root.User("ana", site.Object{})
+		mapped := fromAbroad(root, "boss")
+		signsIn(mapped)
+		mapped.Must(profile, nil).Is(200, `"name":"ana"`)
+		mapped.Try("GET /v1/users", nil).Is(401)
+		turnedAway(fromAbroad(root, "ana"))
+
+		certificate, key := rig.Certificate(t) // The subject is mapped, but it signed itself.
+		turnedAway(root.Holding(readText(t, certificate) + readText(t, key)))
+	})
+}
+
+func readText(t *testing.T, path ...string) string {
+	t.Helper()
+	text, err := os.ReadFile(filepath.Join(path...))
+	require.NoError(t, err)
+	return string(text)
+}
+
+func TestTheAuthorityOutlastsAStart(t *testing.T) {
+	s := site.Embedded(t)
+	first := s.Start("--tls=auto")
+	root := first.Trusting(s)
+	ana, before := certified(root, "ana", "client"), readText(t, s.DataDir, "certs/pluginCert.pem")
+	root.HTTP.CloseIdleConnections()
+	first.Stop()
+
+	root = startHub(s)
+	signsIn(ana.On(root))
+	turnedAway(root.Holding(readText(t, s.DataDir, "certs/serverCert.pem") + readText(t, s.DataDir, "certs/serverKey.pem")))
+	after := readText(t, s.DataDir, "certs/pluginCert.pem")
+	assert.NotEqual(t, before, after)
+	wire.Connect(root.Holding(after+readText(t, s.DataDir, "certs/pluginKey.pem")), wire.V5, "c").Publish("things/"+lamp+"/td", "{}")
+}
+
+func TestBadRequestsForCertificates(t *testing.T) {
+	harbour(t).Try("POST /v1/certificates", `{"name":"ana","ou":"client"}`).Is(409, "tls")
+	root := startHub(site.Embedded(t))
+	for body, cause := range map[string]string{
+		`{"name":"","ou":"client"}`:                      "the name",
+		`{"name":"a/b","ou":"client"}`:                   "the name",
+		`{"name":"a:b","ou":"iotdevice"}`:                "colon",
+		`{"name":"ana","ou":"king"}`:                     "the OU",
+		`{"name":"ana","ou":"client","lifetime":"soon"}`: "lifetime",
+		`{"name":"ana","ou":"client","csr":"junk"}`:      "PEM",
+	} {
+		root.Try("POST /v1/certificates", body).Is(400, cause)
+	}
+	root.Try("GET /v1/users/ana", nil).Is(404)
+}

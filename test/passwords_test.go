@@ -1,0 +1,94 @@
+package test
+
+import (
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/sluicemq/sluice/test/site"
+	"github.com/sluicemq/sluice/test/wire"
+)
+
+func TestGuessesAreThrottledAlikeForEveryName(t *testing.T) {
+	root := harbour(t)
+	withPassword(root.Client, "ana")
+	withPassword(root.Client, "bo")
+	for range 5 {
+		assert.Equal(t, root.TryLogIn("nobody", "guess").Is(401).Body, root.TryLogIn("ana", "guess").Is(401).Body)
+	}
+	elsewhere := root.From("127.0.0.2")
+	for _, name := range []string{"ana", "nobody"} {
+		assert.Regexp(t, `^\d+$`, elsewhere.TryLogIn(name, secret).Is(429).Header.Get("Retry-After"))
+	}
+	assert.EqualValues(t, badLogin, wire.TryConnect(elsewhere.Bearing("ana", secret), wire.V5, "").Connack.ReasonCode)
+
+	tried := 0
+	for ; root.TryLogIn(fmt.Sprint("name", tried), "guess").Status == 401; tried++ {
+		require.Less(t, tried, 200, "the address was never throttled")
+	}
+	assert.GreaterOrEqual(t, tried, 20)
+	elsewhere.LogIn("bo", secret)
+}
+
+func TestAFloodOfLoginsTakesABoundedShare(t *testing.T) {
+	const guessers, mebibytesEach = 300, 19
+	server := sluice.Serve(site.Embedded(t), "--log-level=error")
+	server.Harbour(nil)
+	var flood sync.WaitGroup
+	statuses := make(chan int, guessers)
+	for i := range guessers {
+		// Each has its own name and address, so no throttle helps.
+		guesser := server.From(fmt.Sprintf("127.0.%d.%d", 1+i/200, 1+i%200))
+		flood.Go(func() { statuses <- guesser.TryLogIn(fmt.Sprint("name", i), "guess").Status })
+	}
+	during := 0
+	for ; len(statuses) < guessers && during < 500; during++ {
+		server.Publish("still served")
+	}
+	flood.Wait()
+	assert.Greater(t, during, 10)
+	for range guessers {
+		assert.Contains(t, []int{401, 429}, <-statuses)
+	}
+
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", server.PID()))
+	if err != nil {
+		t.Skip("peak memory is read from /proc")
+	}
+	peak, err := strconv.Atoi(string(regexp.MustCompile(`VmHWM:\s+(\d+)`).FindSubmatch(status)[1]))
+	require.NoError(t, err)
+	t.Logf("peak memory %d MiB; %d publishes during the flood", peak>>10, during)
+	assert.Less(t, peak>>10, guessers*mebibytesEach/10)
+}
+
+func TestNoSecretOfASignInIsLoggedOrStored(t *testing.T) {
+	s := site.Embedded(t)
+	server := sluice.Serve(s, "--log-level=debug")
+	withPassword(server.Client, "ana")
+	ana := server.LogIn("ana", secret)
+	signsIn(ana.Client)
+	wire.Connect(server.Bearing("ana", secret), wire.V5, "c").Disconnect()
+	server.TryLogIn(secret, "ana").Is(401) // Typed into the wrong fields.
+	require.Zero(t, server.Signal(os.Interrupt))
+
+	kept := server.Stderr.String()
+	require.NoError(t, filepath.WalkDir(s.DataDir, func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && !entry.IsDir() {
+			kept += readText(t, path)
+		}
+		return err
+	}))
+	require.Positive(t, strings.Count(kept, "$argon2id$"), "the search must see what is stored")
+	for i, text := range []string{secret, ana.Key, ana.Refresh} {
+		assert.Zero(t, strings.Count(kept, text), "secret %d", i)
+	}
+}
