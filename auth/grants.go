@@ -53,8 +53,11 @@ func (who Principal) CheckTakeover(s *catalog.State, user *catalog.User) error {
 			}
 		}
 	}
-	if (len(s.GroupsOf(user.ID)) > 0 || s.KnowsThing(user.Name)) && !who.IsServiceAdmin(s) {
+	if len(s.GroupsOf(user.ID)) > 0 && !who.IsServiceAdmin(s) {
 		return EscalationError("the user is in a group, and the caller is no service admin")
+	}
+	if err := who.CheckName(s, user.Name); err != nil {
+		return err
 	}
 	for _, guarded := range s.Listings(user.ID) {
 		if !who.Sees(s, guarded.Base()) {
@@ -87,10 +90,27 @@ func (who Principal) CheckDemotion(s *catalog.State, projectID string, roles []s
 	return nil
 }
 
-// CheckGroupRole refuses to let anyone but a service admin bring a Thing into a
-// group, or make a plugin: either would give them more than their group has.
-func (who Principal) CheckGroupRole(s *catalog.State, group *catalog.Group, role string) error {
-	if who.IsServiceAdmin(s) || role != GroupThing && role != GroupPlugin && who.administers(s, group.ID) {
+// CheckName refuses to let anyone but a service admin give a user a name that
+// brings a role with it: a Thing's id, or a name in groups_file.
+func (who Principal) CheckName(s *catalog.State, name string) error {
+	names := func(group *catalog.Group) bool {
+		_, found := slices.BinarySearch(group.Named, name)
+		return found
+	}
+	if !who.IsServiceAdmin(s) && (s.KnowsThing(name) || slices.ContainsFunc(s.Groups(), names)) {
+		return EscalationError("a group lists that name, and the caller is no service admin")
+	}
+	return nil
+}
+
+// CheckGroupRole leaves a group's Things and plugins to service admins: with
+// either, a group's admin would have more than their group has.
+func (who Principal) CheckGroupRole(s *catalog.State, group *catalog.Group, member, role string) error {
+	reserved := role == GroupThing || role == GroupPlugin || slices.Contains(group.Things, member)
+	if user := s.UserNamed(member); user != nil && group.Roles[user.ID] == GroupPlugin {
+		reserved = true
+	}
+	if who.IsServiceAdmin(s) || !reserved && who.administers(s, group.ID) {
 		return nil
 	}
 	return EscalationError("only a service admin, or for users an admin of the group, can change its members")

@@ -4,6 +4,7 @@ import (
 	"net/http"
 
 	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/signin"
 	"github.com/sluicemq/sluice/handlers"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
@@ -65,9 +66,9 @@ func (r router) keyOf(request *http.Request) string {
 		if key := request.Header.Get("X-Api-Key"); key != "" {
 			return key
 		}
-		if key := handlers.Bearer(request); key != "" {
-			return key
-		}
+	}
+	if key := handlers.Bearer(request); key != "" && (r.KeyInHeader || signin.IsToken(key)) {
+		return key
 	}
 	if r.KeyInQuery {
 		return request.URL.Query().Get("key")

@@ -15,12 +15,15 @@ func allowOrigins(origins []string, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 		header, origin := w.Header(), request.Header.Get("Origin")
 		header.Add("Vary", "Origin")
-		matches := func(allowed string) bool { return allowed == "*" || strings.EqualFold(allowed, origin) }
-		if origin == "" || !slices.ContainsFunc(origins, matches) {
+		named := slices.ContainsFunc(origins, func(allowed string) bool { return strings.EqualFold(allowed, origin) })
+		if origin == "" || !named && !slices.Contains(origins, "*") {
 			next.ServeHTTP(w, request)
 			return
 		}
 		header.Set("Access-Control-Allow-Origin", origin)
+		if named {
+			header.Set("Access-Control-Allow-Credentials", "true")
+		}
 		if request.Method != http.MethodOptions || request.Header.Get("Access-Control-Request-Method") == "" {
 			header.Set("Access-Control-Expose-Headers", "ETag, Retry-After, X-Request-Id")
 			next.ServeHTTP(w, request)

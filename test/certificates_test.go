@@ -2,10 +2,13 @@ package test
 
 import (
 	"encoding/json"
+	"net/http"
 	"os"
 	"path/filepath"
 	"testing"
 
+	"github.com/coder/websocket"
+	"github.com/eclipse/paho.golang/packets"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -137,4 +140,24 @@ func TestBadRequestsForCertificates(t *testing.T) {
 		root.Try("POST /v1/certificates", body).Is(400, cause)
 	}
 	root.Try("GET /v1/users/ana", nil).Is(404)
+}
+
+func TestAnotherSitesPageCannotUseABrowsersCertificate(t *testing.T) {
+	root := startHub(site.Embedded(t), "--cors-origins=*,https://app.example")
+	browser := certified(root, "boss", "admin")
+	for origin, counts := range map[string]bool{root.URL: true, "https://app.example": true, "https://other.example": false, "null": false} {
+		answer := browser.With("Origin", origin).Try("POST /v1/users/boss:setPassword", `{"password":"x"}`)
+		assert.Equal(t, counts, answer.Status == 200, origin)
+		assert.Equal(t, origin == "https://app.example", answer.Header.Get("Access-Control-Allow-Credentials") == "true", origin)
+		if origin == "null" {
+			continue
+		}
+		socket, _, err := websocket.Dial(patient(t), root.URL+"/mqtt", //nolint:bodyclose // The socket owns it.
+			&websocket.DialOptions{HTTPClient: browser.HTTP, HTTPHeader: http.Header{"Origin": {origin}}, Subprotocols: []string{"mqtt"}})
+		require.NoError(t, err)
+		conn := wire.Over(t, websocket.NetConn(t.Context(), socket, websocket.MessageBinary), wire.V5)
+		conn.Send(wire.Hello(browser, wire.V5, ""))
+		assert.Equal(t, counts, wire.Expect[*packets.Connack](conn).ReasonCode == 0, origin)
+		_ = conn.Close()
+	}
 }

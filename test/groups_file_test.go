@@ -59,3 +59,17 @@ func TestTheGroupsFileIsFollowed(t *testing.T) {
 		other.Must("GET /v1/groups/hall", nil)
 	})
 }
+
+func TestANameThatBringsARoleIsForServiceAdmins(t *testing.T) {
+	term := terminal{t: t, dir: t.TempDir()}
+	term.write("groups.yaml", "all:\n  ana: manage\n  toaster: thing\n")
+	root := harbour(t, "--groups-file", filepath.Join(term.dir, "groups.yaml"))
+	root.Must("PUT /v1/roles/users:update", roles("service_admin", "clerk"))
+	boss, clerk := root.Member("boss", "project_admin"), root.User("clerk", site.Object{"service_roles": []string{"clerk"}})
+	for _, name := range []string{"ana", "toaster"} {
+		boss.Try("POST "+site.Project+"/members/"+name, site.Object{}).Is(403, "a group lists")
+		clerk.Try("PUT /v1/users/clerk", site.Object{"name": name}).Is(403, "a group lists")
+		root.Member(name)
+	}
+	boss.Must("POST "+site.Project+"/members/bo", site.Object{})
+}

@@ -121,4 +121,9 @@ func TestOpenIDClaimsAreMapped(t *testing.T) {
 	refused.Is(403)
 	turnedAway(as("a@example.org", false, ""))
 	turnedAway(as("ana", true, ""))
+
+	p.rotate()
+	p.down.Store(true)
+	ana.Must(profile, nil)
+	as("a@example.org", true, "").Try(profile, nil).Is(503)
 }

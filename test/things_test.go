@@ -171,6 +171,8 @@ func TestAGroupsAdminManagesOnlyItsUsers(t *testing.T) {
 	}
 	assert.Equal(t, 403, setRole(ana, "kitchen", lamp, "thing"))
 	assert.Equal(t, 403, setRole(ana, "kitchen", "ana", "plugin"))
+	root.SetRole("kitchen", kettle, "thing")
+	assert.Equal(t, 403, setRole(ana, "kitchen", kettle, "none"))
 	assert.Contains(t, []int{401, 403}, setRole(ana, "all", "ana", "view"))
 	assert.Contains(t, []int{401, 403}, setRole(bo, "kitchen", "bo", "admin"))
 	assert.Equal(t, 400, setRole(root.Client, "kitchen", "bo", "chef"))

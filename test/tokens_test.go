@@ -98,6 +98,7 @@ func TestANewPasswordOrADeletedUserEndsTokens(t *testing.T) {
 		byToken, byPassword := wire.Connect(ana.On(other), wire.V5, "a"), wire.Connect(other.Bearing("ana", secret), wire.V5, "b")
 		ana.Try("POST /auth/password", site.Object{"current": "guess", "new": "fresh"}).Is(401)
 		ana.Try("POST /auth/password", site.Object{"current": secret, "new": ""}).Is(400)
+		ana.Try("POST /auth/password", site.Object{"current": secret, "new": strings.Repeat("0f", 32)}).Is(400, "API key")
 		ana.Must("POST /auth/password", site.Object{"current": secret, "new": "fresh"})
 		byToken.Dropped(notAuthorized)
 		byPassword.Dropped(notAuthorized)
@@ -163,4 +164,12 @@ func TestWhichAddressATokenIsBoundTo(t *testing.T) {
 	ana = unbound.LogIn("ana", secret)
 	signsIn(ana.From("127.0.0.2"))
 	unbound.From("127.0.0.2").Refresh(ana.Refresh).Is(200)
+}
+
+func TestABearerTokenCountsWhereKeysAreInTheQuery(t *testing.T) {
+	root := site.Embedded(t).Start("--auth-option=key")
+	root.Must("POST /v1/users/ana?key="+root.Key, site.Object{})
+	root.Must("POST /v1/users/ana:setPassword?key="+root.Key, site.Object{"password": secret})
+	root.LogIn("ana", secret).Must(profile, nil)
+	root.Bearing("", root.Key).Try("GET /v1/users", nil).Is(401)
 }

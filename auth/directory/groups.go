@@ -44,7 +44,7 @@ func (d *Directory) SetGroupRole(ctx context.Context, by auth.Principal, name, m
 		} else if role == auth.GroupNone {
 			return catalog.NotFoundError{Kind: catalog.Groups}
 		}
-		if err := by.CheckGroupRole(tx.State, group, role); err != nil {
+		if err := by.CheckGroupRole(tx.State, group, member, role); err != nil {
 			return err
 		}
 		if group.FromFile {
@@ -114,11 +114,12 @@ func (f FileGroups) Resolve(s *catalog.State) (groups map[string]catalog.Group, 
 				group.Things = append(group.Things, member)
 			case role == auth.GroupNone:
 			case user == nil:
-				unknown = append(unknown, member)
+				unknown, group.Named = append(unknown, member), append(group.Named, member)
 			default:
-				group.Roles[user.ID] = role
+				group.Roles[user.ID], group.Named = role, append(group.Named, member)
 			}
 		}
+		slices.Sort(group.Named)
 		slices.Sort(group.Things)
 		groups[name] = group
 	}
@@ -140,7 +141,7 @@ func (d *Directory) ApplyFileGroups(ctx context.Context, groups map[string]catal
 		}
 		for name, group := range groups {
 			if old := tx.GroupNamed(name); old != nil {
-				if old.FromFile && maps.Equal(old.Roles, group.Roles) && slices.Equal(old.Things, group.Things) {
+				if old.FromFile && maps.Equal(old.Roles, group.Roles) && slices.Equal(old.Things, group.Things) && slices.Equal(old.Named, group.Named) {
 					continue
 				}
 				group.Meta = old.Meta
@@ -162,7 +163,7 @@ func (d *Directory) ReleaseFileGroups(ctx context.Context) error {
 				return catalog.ErrMore
 			}
 			if group := *old; group.FromFile {
-				group.FromFile = false
+				group.FromFile, group.Named = false, nil
 				tx.Put(&group)
 			}
 		}

@@ -22,6 +22,9 @@ func (d *Directory) CreateMember(ctx context.Context, m Member, email string, ro
 		if tx.UserNamed(m.Name) != nil {
 			return catalog.ExistsError{Kind: catalog.Users}
 		}
+		if err := m.By.CheckName(tx.State, m.Name); err != nil {
+			return err
+		}
 		user = &catalog.User{Name: m.Name, KeyDigest: apikey.Digest(key), CreatedBy: m.By.UserID}
 		if err := setText(&user.Email, "email", email); err != nil {
 			return err

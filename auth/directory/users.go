@@ -109,6 +109,9 @@ func (d *Directory) applyEdit(tx *catalog.Tx, by auth.Principal, user *catalog.U
 		}
 		user.Name = edit.Name
 	}
+	if err := by.CheckName(tx.State, user.Name); err != nil {
+		return err
+	}
 	if err := SetProfile(&user.Profile, edit.Profile); err != nil {
 		return err
 	}

@@ -46,6 +46,7 @@ type Checker struct {
 
 type provider struct {
 	Issuer
+	pacer    *pacer
 	mu       sync.Mutex
 	verifier *oidc.IDTokenVerifier
 	tried    time.Time
@@ -64,7 +65,9 @@ func NewChecker(c *catalog.Catalog, issuers []Issuer) *Checker {
 		MaximumWeight: maxCachedBytes, Weigher: func(token string, _ identity) uint32 { return uint32(2 * len(token)) },
 	})}
 	for _, issuer := range issuers {
-		checker.providers[issuer.URL] = &provider{Issuer: issuer}
+		paced := newPacer(issuer.HTTP.Transport)
+		issuer.HTTP = &http.Client{Transport: paced, Timeout: issuer.HTTP.Timeout}
+		checker.providers[issuer.URL] = &provider{Issuer: issuer, pacer: paced}
 	}
 	return checker
 }
@@ -94,7 +97,11 @@ func (c *Checker) Identify(ctx context.Context, issuer, token string) (auth.Prin
 		return auth.Principal{}, err
 	}
 	var claims map[string]any
+	failures := p.pacer.failures.Load()
 	verified, err := verifier.Verify(ctx, token)
+	if err != nil && p.pacer.failures.Load() > failures {
+		return auth.Principal{}, ErrUnavailable
+	}
 	if err != nil || verified.Claims(&claims) != nil {
 		return auth.Principal{}, nil
 	}

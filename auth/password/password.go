@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/apikey"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
@@ -64,6 +65,9 @@ func (c *Checker) ration(ctx context.Context, work func() error) error {
 func (c *Checker) Hash(ctx context.Context, password string) (string, error) {
 	if password == "" || len(password) > maxBytes {
 		return "", catalog.Invalidf("a password must have from 1 to %d bytes", maxBytes)
+	}
+	if apikey.HasForm(password) {
+		return "", catalog.InvalidError("a password cannot be 64 hex digits, which MQTT takes for an API key")
 	}
 	h := blank()
 	err := c.ration(ctx, func() error {

@@ -33,12 +33,14 @@ type Desk struct {
 	OpenID       *openid.Checker
 	// TrustedProxies may say whom they pass a request on for.
 	TrustedProxies []netip.Prefix
+	// Origins have pages that may act with a browser's certificate. "*" is none of them.
+	Origins []string
 }
 
 // Peer is what a connection shows of its client.
 type Peer struct {
 	Address netip.Addr
-	// TLS is nil for a plain connection.
+	// TLS is nil if no certificate can count.
 	TLS *tls.ConnectionState
 }
 
@@ -57,6 +59,13 @@ func AddressOf(remote string) netip.Addr {
 // PeerOf follows X-Forwarded-For backwards for as long as each hop is a trusted proxy.
 func (d *Desk) PeerOf(request *http.Request) Peer {
 	peer := Peer{Address: AddressOf(request.RemoteAddr), TLS: request.TLS}
+	// A browser shows its certificate whichever site's page makes the request.
+	if origin := request.Header.Get("Origin"); origin != "" {
+		is := func(trusted string) bool { return strings.EqualFold(trusted, origin) }
+		if !is("https://"+request.Host) && !slices.ContainsFunc(d.Origins, is) {
+			peer.TLS = nil
+		}
+	}
 	if len(d.TrustedProxies) == 0 {
 		return peer
 	}
@@ -78,7 +87,7 @@ func (d *Desk) Identify(ctx context.Context, peer Peer, secret string) (auth.Pri
 			return who, nil
 		}
 	}
-	if who := d.Keys.Identify(secret); who.Root || who.UserID != "" || !isToken(secret) {
+	if who := d.Keys.Identify(secret); who.Root || who.UserID != "" || !IsToken(secret) {
 		return who, nil
 	}
 	if who, known := d.OpenID.Known(secret); known {
@@ -95,7 +104,8 @@ func (d *Desk) Identify(ctx context.Context, peer Peer, secret string) (auth.Pri
 	return d.OpenID.Identify(ctx, unverified.Issuer, secret)
 }
 
-func isToken(secret string) bool {
+// IsToken tells whether a secret has the form of a JWT.
+func IsToken(secret string) bool {
 	return strings.HasPrefix(secret, "eyJ") && strings.Count(secret, ".") == 2
 }
 
@@ -127,7 +137,7 @@ func (d *Desk) LogIn(ctx context.Context, peer Peer, name, secret string) (auth.
 		who, err = attempt()
 	}
 	// A device that retries with an old key must not lock its user's password.
-	if errors.Is(err, password.ErrWrong) && secret != "" && !isToken(secret) && !apikey.HasForm(secret) {
+	if errors.Is(err, password.ErrWrong) && secret != "" && !IsToken(secret) && !apikey.HasForm(secret) {
 		return d.Passwords.Identify(ctx, name, secret, peer.Address)
 	}
 	if err != nil {

@@ -49,7 +49,7 @@ func (n *Node) openDesk(ctx context.Context, entries *catalog.Catalog, records s
 	return &signin.Desk{
 		Catalog: entries, Policy: policy, Keys: apikey.NewChecker(entries, n.config.ServiceToken), Passwords: password.NewChecker(entries),
 		Tokens: tokens, Certificates: certs.NewChecker(entries, outsiders), OpenID: openid.NewChecker(entries, issuers),
-		TrustedProxies: n.config.TrustedProxies,
+		TrustedProxies: n.config.TrustedProxies, Origins: n.config.CORSOrigins,
 	}, nil
 }
 

@@ -25,6 +25,8 @@ type Group struct {
 	Things []string          `json:"things,omitempty"`
 	// FromFile is set for a group that groups_file owns.
 	FromFile bool `json:"from_file,omitempty"`
+	// Named holds the users' names in that file, sorted, whether or not they exist.
+	Named []string `json:"named,omitempty"`
 }
 
 // Certificate is one that Sluice has issued. Its ID is its serial number, in hex.
