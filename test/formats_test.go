@@ -104,6 +104,7 @@ func checkMQTTSample(t *testing.T, penny site.Client) {
 	wire.Connect(penny, wire.V5, "member", forever).Receive("open", "closed")
 }
 
+// fillSignInSample makes credentials that last ten years, the most that any can.
 func fillSignInSample(root site.Client, stored *sample) {
 	root.SetPassword("penny", "farthing")
 	stored.Refresh = root.LogIn("penny", "farthing").Refresh
