@@ -1,7 +1,6 @@
 package mqtt
 
 import (
-	"context"
 	"crypto/tls"
 	"errors"
 	"math"
@@ -183,17 +182,6 @@ func (c *conn) logIn(request *packet.Connect) (err error) {
 		return packet.Error{Reason: packet.BadUserNameOrPassword, Cause: err.Error()}
 	}
 	return err
-}
-
-// afterRefresh lets a refusal stand only if it still does after catching up with
-// other nodes, where the client may just have been given access.
-func (s *Server) afterRefresh(check func() error) error {
-	s.Catalog.KeepUp(context.Background())
-	if check() == nil {
-		return nil
-	}
-	s.Catalog.Refresh(context.Background())
-	return check()
 }
 
 func (c *conn) evict() { c.end(sessions.ErrTaken) }

@@ -20,7 +20,7 @@ func (c *conn) acceptWill(p *packet.Publish) (*sessions.Will, error) {
 	if err := checkPublish(p); err != nil {
 		return nil, err
 	}
-	err := c.server.afterRefresh(func() error {
+	err := c.server.Catalog.Recheck(context.Background(), func() error {
 		_, err := c.server.mayPublish(c.who, p.Name)
 		return err
 	})

@@ -29,10 +29,7 @@ func (r router) admit(call *handlers.Call, route Route) error {
 		return r.decide(call, key)
 	}
 	if route.busy() {
-		r.API.Catalog.KeepUp(call.Request.Context())
-		if r.decide(call, key) == nil {
-			return nil
-		}
+		return r.API.Catalog.Recheck(call.Request.Context(), func() error { return r.decide(call, key) })
 	}
 	r.API.Catalog.Refresh(call.Request.Context())
 	return r.decide(call, key)

@@ -42,7 +42,7 @@ func NewAuthority(c *catalog.Catalog, maxNameBytes int) *Authority {
 	return &Authority{c, maxNameBytes}
 }
 
-// NewKey makes a private key, and returns it with its PKCS #8 form.
+// NewKey makes a P-256 key, as ES256 tokens need too, and returns it with its PKCS #8 form.
 func NewKey() (*ecdsa.PrivateKey, []byte, error) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {

@@ -130,12 +130,11 @@ func (d *Desk) LogIn(ctx context.Context, peer Peer, name, secret string) (auth.
 		}
 		return who, nil
 	}
-	d.Catalog.KeepUp(ctx)
-	who, err := attempt()
-	if err != nil {
-		d.Catalog.Refresh(ctx) // The credential may just have been made on another node.
+	var who auth.Principal
+	err := d.Catalog.Recheck(ctx, func() (err error) {
 		who, err = attempt()
-	}
+		return err
+	})
 	// A device that retries with an old key must not lock its user's password.
 	if errors.Is(err, password.ErrWrong) && secret != "" && !IsToken(secret) && !apikey.HasForm(secret) {
 		return d.Passwords.Identify(ctx, name, secret, peer.Address)

@@ -3,13 +3,13 @@ package token
 import (
 	"context"
 	"crypto/ecdsa"
-	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/sha256"
 	"crypto/x509"
 	"encoding/base64"
 	"errors"
 
+	"github.com/sluicemq/sluice/auth/certs"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
@@ -20,14 +20,12 @@ func EnsureKey(ctx context.Context, c *catalog.Catalog, renew bool) error {
 		if tx.Secret(catalog.TokenSigner) != nil && !renew {
 			return nil
 		}
-		key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+		_, der, err := certs.NewKey()
 		if err != nil {
 			return err
 		}
-		secret := &catalog.Secret{Meta: catalog.Meta{ID: catalog.TokenSigner}, KeyID: rand.Text()}
-		secret.Key, err = x509.MarshalPKCS8PrivateKey(key)
-		tx.Put(secret)
-		return err
+		tx.Put(&catalog.Secret{Meta: catalog.Meta{ID: catalog.TokenSigner}, KeyID: rand.Text(), Key: der})
+		return nil
 	})
 }
 

@@ -20,6 +20,17 @@ func (c *Catalog) KeepUp(ctx context.Context) {
 	}
 }
 
+// Recheck lets check's refusal stand only if it still does after a Refresh: what
+// it needs may just have been made on another node.
+func (c *Catalog) Recheck(ctx context.Context, check func() error) error {
+	c.KeepUp(ctx)
+	if check() == nil {
+		return nil
+	}
+	c.Refresh(ctx)
+	return check()
+}
+
 // freedNames says when names of projects, topics and subscriptions were lately
 // given up. It does not tell the kinds or projects apart, which at worst makes a
 // change wait needlessly.
