@@ -12,6 +12,7 @@ lint:
 bench:
 	test/with-backends go test ./test -run '^$$' -bench REST -benchtime 5000x -count 3
 	go test ./test -run '^$$' -bench MQTT -benchtime 1x
+	go test ./test -run '^$$' -bench ACLHook -benchtime 1x
 	go test ./auth/token -run '^$$' -bench Identify
 
 # Each fuzz target in turn, for FUZZTIME.

@@ -40,6 +40,18 @@ const (
 	SetGroupRole      Action = "groups:setRole"
 	DeleteGroup       Action = "groups:delete"
 
+	// Connect is allowed for as long as a credential counts.
+	Connect Action = "auth:connect"
+
+	Chat               Action = "conversations:use"
+	TakePart           Action = "conversations:takePart"
+	ManageConversation Action = "conversations:manage"
+
+	EnterHost       Action = "rabbitmq:vhost"
+	ConfigureOnHost Action = "rabbitmq:configure"
+	WriteOnHost     Action = "rabbitmq:write"
+	ReadOnHost      Action = "rabbitmq:read"
+
 	ListProjects  Action = "projects:list"
 	ShowProject   Action = "projects:show"
 	CreateProject Action = "projects:create"
@@ -88,6 +100,10 @@ const (
 	Public Scope = iota + 1
 	// Self actions are open to every user, whatever their roles.
 	Self
+	// Conversations actions are for the users of the chat application, and nobody else.
+	Conversations
+	// Host actions are for the bearers of RabbitMQ tokens, and nobody else.
+	Host
 	// Service actions count service roles only.
 	Service
 	// Project actions, and the two scopes after it, also count roles in the project.
@@ -151,6 +167,15 @@ var specs = map[Action]Spec{
 	ShowGroup:         byRole(Service),
 	SetGroupRole:      byRole(Service),
 	DeleteGroup:       byRole(Service),
+
+	Connect:            {Scope: Self},
+	Chat:               {Scope: Conversations},
+	TakePart:           {Scope: Conversations},
+	ManageConversation: {Scope: Conversations},
+	EnterHost:          {Scope: Host},
+	ConfigureOnHost:    {Scope: Host},
+	WriteOnHost:        {Scope: Host},
+	ReadOnHost:         {Scope: Host},
 
 	ListProjects:  byRole(Service),
 	CreateProject: byRole(Service),

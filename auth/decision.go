@@ -17,6 +17,9 @@ const (
 	NoSubscription
 	ForeignName
 	DeniedByRule
+	NotGranted
+	DeniedByTemplate
+	TooIntricate
 
 	OpenToAll
 	ServiceToken
@@ -24,6 +27,8 @@ const (
 	OnACL
 	AllowedByRule
 	HasGroupRole
+	AllowedByTemplate
+	Granted
 )
 
 // Decision is the policy's answer.
@@ -32,7 +37,7 @@ type Decision struct {
 	Ground Ground
 	// Role is the caller's role that has the action, if one does.
 	Role string
-	// Rule is the number, from 1, of the topic rule that decided, if one did.
+	// Rule is the number, from 1, of the topic rule or the vendor's template that decided, if one did.
 	Rule int
 }
 
@@ -76,6 +81,16 @@ func (d Decision) Reason() string {
 		return fmt.Sprintf("the topic's rule %d denies the name", d.Rule)
 	case AllowedByRule:
 		return fmt.Sprintf("the topic's rule %d allows the name", d.Rule)
+	case DeniedByTemplate:
+		return fmt.Sprintf("the vendor's topic %d is the first to match the name, and does not allow it", d.Rule)
+	case AllowedByTemplate:
+		return fmt.Sprintf("the vendor's topic %d allows the name", d.Rule)
+	case TooIntricate:
+		return "the vendor's templates are too intricate to tell what the filter matches"
+	case NotGranted:
+		return fmt.Sprintf("nothing that comes with the caller's token grants %s there", d.Action)
+	case Granted:
+		return fmt.Sprintf("%s there comes with the caller's token", d.Action)
 	case HasGroupRole:
 		return fmt.Sprintf("the caller has the role %s in a group, or by their certificate", d.Role)
 	case OpenToAll:

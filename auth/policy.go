@@ -6,17 +6,23 @@
 // moment.
 package auth
 
-import "github.com/sluicemq/sluice/stores/catalog"
+import (
+	"github.com/sluicemq/sluice/auth/vendors"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
 
 // Resource is what an action is done to. An id that names nothing, or is empty
 // where the action needs it, leads to a refusal.
 type Resource struct {
 	ProjectID string
-	// ID is that of a topic or a subscription, as the action's scope says, or of a group.
+	// ID is that of a topic or a subscription, as the action's scope says, or of a
+	// group or a conversation; or the name of a RabbitMQ virtual host.
 	ID string
 	// Name is the MQTT name of a message that is published or watched. With it,
-	// the topic's rules have their say.
+	// the topic's rules have their say. On a virtual host it names a queue or an exchange.
 	Name string
+	// Elsewhere is set if another broker carries the message. A vendor then needs no topic.
+	Elsewhere bool
 }
 
 // Options tune a Policy.
@@ -25,6 +31,10 @@ type Options struct {
 	PerResourceAuth bool
 	// Things applies the roles in groups to the topic that has ThingsPrefix.
 	Things bool
+	// Conversations admits chat users to the topic that has ConversationsPrefix.
+	Conversations bool
+	// Vendors may be nil.
+	Vendors *vendors.Registry
 }
 
 // Policy is safe for concurrent use.
@@ -47,12 +57,16 @@ func (p *Policy) Decide(who Principal, action Action, resource Resource) Decisio
 	case !p.catalog.Fresh():
 		decision.Ground = StalePolicy
 	default:
-		p.catalog.Read(func(s *catalog.State) { decision = p.decide(s, who, action, resource) })
+		p.catalog.Read(func(s *catalog.State) { decision = p.DecideIn(s, who, action, resource) })
 	}
 	return decision
 }
 
-func (p *Policy) decide(s *catalog.State, who Principal, action Action, resource Resource) Decision {
+// DecideIn is Decide for a state that the caller holds, as within a change.
+func (p *Policy) DecideIn(s *catalog.State, who Principal, action Action, resource Resource) Decision {
+	if who.IsGuest() {
+		return p.decideForGuest(s, who, action, resource)
+	}
 	decision := Decision{Action: action}
 	decision.Ground, decision.Role = p.ground(s, who, action, resource)
 	if resource.Name == "" || decision.Ground == BadCredential {
@@ -73,7 +87,7 @@ func (p *Policy) ground(s *catalog.State, who Principal, action Action, resource
 	if spec.Scope == Self && who.user(s) != nil {
 		return OpenToAll, ""
 	}
-	if spec.Scope == Self || !who.Root && who.user(s) == nil {
+	if spec.Scope < Service || !who.Root && who.user(s) == nil {
 		return BadCredential, ""
 	}
 	if (action == ShowGroup || action == SetGroupRole) && who.administers(s, resource.ID) {
@@ -125,7 +139,7 @@ func (p *Policy) watchGround(s *catalog.State, who Principal, held standing, top
 }
 
 // Recognises tells whether who's credential still counts. The error is a RefusedError.
-func (p *Policy) Recognises(who Principal) error { return p.Decide(who, ShowProfile, Resource{}).Err() }
+func (p *Policy) Recognises(who Principal) error { return p.Decide(who, Connect, Resource{}).Err() }
 
 func (who Principal) administers(s *catalog.State, groupID string) bool {
 	return who.inGroups(s, func(group *catalog.Group, role string) bool { return group.ID == groupID && role == GroupAdmin })

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sluicemq/sluice/auth/lease"
+	"github.com/sluicemq/sluice/auth/vendors"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
@@ -21,6 +23,10 @@ const (
 	ByCertificate Credential = "certificate"
 	// ByOutsider has nothing: another CA or an OpenID provider vouches for the user.
 	ByOutsider Credential = "outsider"
+	// ByVendor and ByHostToken have nothing, and ByApplication the token's digest. These are guests.
+	ByVendor      Credential = "vendor"
+	ByApplication Credential = "application"
+	ByHostToken   Credential = "host_token"
 )
 
 // The kinds of client that a certificate's OU names.
@@ -36,7 +42,8 @@ const (
 // long as a connection lasts, and stored. The zero value is nobody.
 type Principal struct {
 	// Root is the holder of the service token, who is no user and may do anything.
-	Root   bool       `json:"-"`
+	Root bool `json:"-"`
+	// UserID is a user's id or, for a guest, one that no user can have.
 	UserID string     `json:"user_id"`
 	By     Credential `json:"by"`
 	Stamp  string     `json:"stamp,omitempty"`
@@ -50,6 +57,11 @@ type Principal struct {
 	// Groups are names that an OpenID provider vouches for, and GroupRole the role in each.
 	Groups    []string `json:"groups,omitempty"`
 	GroupRole string   `json:"group_role,omitempty"`
+
+	Vendor *vendors.Bearer `json:"vendor,omitempty"`
+	Hosts  Hosts           `json:"-"`
+	// Lease is set if another service vouches for the credential. An entrance keeps it up.
+	Lease *lease.Lease `json:"-"`
 }
 
 // Timeless returns the principal for what is done in its name later, such as a
@@ -59,10 +71,12 @@ func (who Principal) Timeless() Principal {
 	return who
 }
 
+func (who Principal) expired() bool { return !who.Expires.IsZero() && !time.Now().Before(who.Expires) }
+
 // user returns nil if the credential no longer counts.
 func (who Principal) user(s *catalog.State) *catalog.User {
 	user := s.User(who.UserID)
-	if user == nil || !who.Expires.IsZero() && !time.Now().Before(who.Expires) {
+	if user == nil || who.expired() {
 		return nil
 	}
 	counts := false

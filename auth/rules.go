@@ -75,11 +75,10 @@ func eachRule(s *catalog.State, who Principal, action Action, topic *catalog.Top
 
 // applyRules amends what roles and ACLs have decided. A deny wins over everything.
 func applyRules(s *catalog.State, who Principal, resource Resource, decision Decision) Decision {
-	topic := names.TopicOf(s, resource.Name)
-	if topic == nil || topic.ID != resource.ID {
+	if !belongs(s, resource) {
 		return Decision{Action: decision.Action, Ground: ForeignName}
 	}
-	eachRule(s, who, decision.Action, topic, func(number int, filter string, deny bool) {
+	eachRule(s, who, decision.Action, s.Topic(resource.ID), func(number int, filter string, deny bool) {
 		switch {
 		case decision.Ground == DeniedByRule || !deny && decision.Allowed() || !names.Match(filter, resource.Name):
 		case deny:
@@ -104,61 +103,4 @@ func Named(topic *catalog.Topic, name string) Resource {
 		return Resource{Name: name}
 	}
 	return Resource{ProjectID: topic.ProjectID, ID: topic.ID, Name: name}
-}
-
-// Reach returns the topics that a filter could bring who messages from, now or
-// after a grant: those that it matches in projects where they have a place, and
-// those that groups open.
-func (p *Policy) Reach(who Principal, filter string) []*catalog.Topic {
-	return catalog.Query(p.catalog, func(s *catalog.State) []*catalog.Topic {
-		user, serviceWide := who.user(s), len(who.standing(s, "").service) > 0
-		return names.TopicsOf(s, filter, func(topic *catalog.Topic) bool {
-			return user != nil && (serviceWide || user.MemberOf(topic.ProjectID) || topic.OpenToGroups() || p.isThings(s, topic.ID))
-		})
-	})
-}
-
-// DecideFilter allows a filter if it matches any name of these topics that who
-// may Watch. Each message must still be decided on its own.
-func (p *Policy) DecideFilter(who Principal, filter string, topics ...*catalog.Topic) Decision {
-	decision := p.Decide(who, Watch, Resource{Name: "$"}) // Refused, for want of a topic or worse.
-	for _, topic := range topics {
-		examples := catalog.Query(p.catalog, func(s *catalog.State) []string { return p.examplesOf(s, who, filter, topic.ID) })
-		for _, name := range examples {
-			if one := p.Decide(who, Watch, Named(topic, name)); one.Allowed() {
-				return one
-			} else if one.Ground != ForeignName {
-				decision = one
-			}
-		}
-	}
-	return decision
-}
-
-// examplesOf returns names among which one is allowed, if any of the topic's that the filter matches is.
-func (p *Policy) examplesOf(s *catalog.State, who Principal, filter, topicID string) (examples []string) {
-	topic := s.Topic(topicID)
-	if topic == nil || !names.HasWildcard(filter) {
-		return []string{filter}
-	}
-	grants, depth := []string{"#"}, 1
-	if p.isThings(s, topicID) {
-		grants = append(grants, thingExamples(s, who, filter)...)
-	}
-	eachRule(s, who, Watch, topic, func(_ int, pattern string, deny bool) {
-		if deny {
-			depth = max(depth, strings.Count(pattern, "/")+2)
-		} else {
-			grants = append(grants, pattern)
-		}
-	})
-	for _, region := range names.Regions(s, topic) {
-		within, overlaps := names.Intersect(filter, region)
-		for i := 0; overlaps && i < len(grants); i++ {
-			if granted, ok := names.Intersect(within, grants[i]); ok {
-				examples = append(examples, names.Examples(granted, depth)...)
-			}
-		}
-	}
-	return examples
 }

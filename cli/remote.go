@@ -47,7 +47,7 @@ func remoteCommand(process Process, command *cobra.Command, run func(r remote, a
 		if err != nil {
 			return err
 		}
-		key, err := findKey(*keyFile, process.getenv("SLUICE_KEY"), settings)
+		key, err := findKey(*keyFile, config.Getenv(process.Environ, "SLUICE_KEY"), settings)
 		if err != nil {
 			return err
 		}
@@ -62,19 +62,10 @@ func remoteCommand(process Process, command *cobra.Command, run func(r remote, a
 		}
 		transport := &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: trust}
 		defer transport.CloseIdleConnections()
-		address := cmp.Or(*url, process.getenv("SLUICE_URL"), localURL(settings))
+		address := cmp.Or(*url, config.Getenv(process.Environ, "SLUICE_URL"), localURL(settings))
 		return run(remote{client.New(address, client.Options{Key: key, HTTP: &http.Client{Transport: transport, Timeout: time.Minute}}), process, command}, args)
 	}
 	return command
-}
-
-func (p Process) getenv(name string) (value string) {
-	for _, variable := range p.Environ {
-		if rest, is := strings.CutPrefix(variable, name+"="); is {
-			value = strings.TrimSpace(rest)
-		}
-	}
-	return value
 }
 
 func findKey(keyFile, fromEnvironment string, settings config.Config) (string, error) {

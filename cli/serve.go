@@ -83,6 +83,9 @@ func welcome(server *node.Node, settings config.Config) string {
 	}
 	text := fmt.Sprintf("Sluice %s is listening on %s\n  MQTT:        %s\n  messages in: %s\n  policy in:   %s\n",
 		node.Release, server.URL, cmp.Or(server.MQTTURL, "off"), messages, policy)
+	if server.HooksURL != "" {
+		text += "  hooks:       " + server.HooksURL + "\n"
+	}
 	if admin := server.FirstAdmin; admin != nil {
 		text += fmt.Sprintf("\nMade the user %s. Its key is shown only now, and saved in %s:\n  %s\n", admin.Name, admin.KeyFile, admin.Key)
 	}

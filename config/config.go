@@ -52,6 +52,13 @@ type Config struct {
 	GroupsFile           string
 	Things               Things
 
+	Hooks                Hooks
+	VendorsFile          string
+	VendorsAllowNoExpiry bool
+	Conversations        Conversations
+	RedisURL             string
+	RabbitMQ             RabbitMQ
+
 	Retention       time.Duration
 	CacheBytes      int
 	BackendTimeout  time.Duration
@@ -137,7 +144,7 @@ func (c *Config) validate() error {
 	case len(k.Hosts) > 0 && max(c.MaxRequestBytes, c.MaxMessageBytes) > maxKafkaRequestBytes:
 		return errors.New("max_request_bytes or max_message_bytes is above 40MiB, the most that works with Kafka; lower it")
 	}
-	return nil
+	return c.validateHooks()
 }
 
 func checkOrigin(origin string) error {

@@ -84,6 +84,9 @@ func Load(flags *pflag.FlagSet, environ []string) (c Config, warnings []string, 
 			return c, warnings, fmt.Errorf("%s: %w", a.source, err)
 		}
 	}
+	if err := c.Conversations.finish(environ, c.RedisURL); err != nil {
+		return c, warnings, err
+	}
 	return c, warnings, c.validate()
 }
 
@@ -101,7 +104,9 @@ func (a assignment) applyTo(s setting) error {
 		// Otherwise "service_token": false would make that word the root key.
 		return fmt.Errorf(`%s must be a string in quotes; "" leaves it unset`, s.key)
 	}
-	if err := s.set(a.value); err != nil {
+	if err := s.set(a.value); err != nil && s.kind == kindJSON {
+		return fmt.Errorf("%s cannot be used; %w", s.key, err) // A field may hold a secret.
+	} else if err != nil {
 		return fmt.Errorf("%s cannot be %.100q; %w", s.key, a.value, err)
 	}
 	return nil

@@ -68,6 +68,17 @@ func (c *Config) settings() []setting {
 		{"groups_file", "", "YAML file of groups, reloaded when it changes", text(&c.GroupsFile)},
 		{"things", "", "the topic of Things, as JSON", structured(&c.Things, finishThings)},
 
+		{"hooks_port", "", "port on which other brokers ask about their clients; 0 takes a free one", optionalPort(&c.Hooks.Port)},
+		{"hooks_bind_ip", "127.0.0.1", "address of that port", address(&c.Hooks.BindIP)},
+		{"hooks_secret", "", "a secret that those brokers must show", text(&c.Hooks.Secret)},
+		{"hooks_ca_file", "", "PEM file of the CAs whose certificates those brokers must show", text(&c.Hooks.CAFile)},
+		{"hooks_max_age", "0", "how long VerneMQ may go by an answer", duration(&c.Hooks.MaxAge, 0, time.Hour)},
+		{"vendors_file", "", "YAML file of vendors and their topic templates, reloaded when it changes", text(&c.VendorsFile)},
+		{"vendors_allow_no_expiry", "false", "accept vendors' tokens that have no exp", boolean(&c.VendorsAllowNoExpiry)},
+		{"conversations", "", "chat for an application's users, as JSON", structured(&c.Conversations, func(*Conversations) error { return nil })},
+		{"redis_url", "", "Redis that also holds the chat users' mappings", text(&c.RedisURL)},
+		{"rabbitmq", "", "tokens for RabbitMQ, as JSON", structured(&c.RabbitMQ, finishRabbitMQ)},
+
 		{"retention", "7d", "how long a new topic keeps messages", duration(&c.Retention, time.Second, 36500*day)},
 		{"cache_bytes", "64MiB", "memory for recently published and recently read messages", size(&c.CacheBytes, 1<<20, math.MaxInt)},
 		{"backend_timeout", "10s", "how long a request waits for Kafka or MongoDB", duration(&c.BackendTimeout, 100*time.Millisecond, time.Minute)},

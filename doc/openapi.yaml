@@ -621,6 +621,123 @@ paths:
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}}
         default: {$ref: "#/components/responses/Error"}
+  /v1/rabbitmq/grants:
+    post:
+      operationId: bindToken
+      summary: Let the caller's certificate log in to RabbitMQ with a token's permissions
+      tags: [RabbitMQ]
+      x-action: auth:signIn
+      security: [{certificate: []}]
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/HostToken"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Grant"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/profile:
+    post:
+      operationId: chatProfile
+      summary: Show the caller's id, and make their token their only one
+      tags: [Conversations]
+      x-action: conversations:use
+      security: [{application: []}]
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ChatAnswer"}}}}
+        default: {$ref: "#/components/responses/ChatError"}
+  /v1/profiles:
+    post:
+      operationId: chatProfiles
+      summary: The same as /v1/profile
+      tags: [Conversations]
+      x-action: conversations:use
+      security: [{application: []}]
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ChatAnswer"}}}}
+        default: {$ref: "#/components/responses/ChatError"}
+  /v1/profiles/mappings:
+    post:
+      operationId: chatMappings
+      summary: Turn the application's ids into those of MQTT names
+      tags: [Conversations]
+      x-action: conversations:use
+      security: [{application: []}]
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/ChatUsers"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ChatAnswer"}}}}
+        default: {$ref: "#/components/responses/ChatError"}
+  /v1/conversations/group:
+    get:
+      operationId: listConversations
+      summary: List the caller's groups
+      tags: [Conversations]
+      x-action: conversations:use
+      security: [{application: []}]
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ChatAnswer"}}}}
+        default: {$ref: "#/components/responses/ChatError"}
+    post:
+      operationId: createConversation
+      summary: Make a group
+      tags: [Conversations]
+      x-action: conversations:use
+      security: [{application: []}]
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/ChatMembers"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ChatAnswer"}}}}
+        default: {$ref: "#/components/responses/ChatError"}
+  /v1/conversations/group/{conversation}:
+    parameters: [{$ref: "#/components/parameters/conversation"}]
+    get:
+      operationId: showConversation
+      summary: Show a group with its members
+      tags: [Conversations]
+      x-action: conversations:takePart
+      security: [{application: []}]
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ChatAnswer"}}}}
+        default: {$ref: "#/components/responses/ChatError"}
+    delete:
+      operationId: deleteConversation
+      summary: Delete a group
+      tags: [Conversations]
+      x-action: conversations:manage
+      security: [{application: []}]
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ChatAnswer"}}}}
+        default: {$ref: "#/components/responses/ChatError"}
+  /v1/conversations/group/{conversation}:add:
+    parameters: [{$ref: "#/components/parameters/conversation"}]
+    post:
+      operationId: addToConversation
+      summary: Add members
+      tags: [Conversations]
+      x-action: conversations:takePart
+      security: [{application: []}]
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/ChatMembers"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ChatAnswer"}}}}
+        default: {$ref: "#/components/responses/ChatError"}
+  /v1/conversations/group/{conversation}:remove:
+    parameters: [{$ref: "#/components/parameters/conversation"}]
+    post:
+      operationId: removeFromConversation
+      summary: Remove members
+      tags: [Conversations]
+      x-action: conversations:manage
+      security: [{application: []}]
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/ChatMembers"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ChatAnswer"}}}}
+        default: {$ref: "#/components/responses/ChatError"}
+  /v1/conversations/group/{conversation}:leave:
+    parameters: [{$ref: "#/components/parameters/conversation"}]
+    post:
+      operationId: leaveConversation
+      summary: Leave a group
+      tags: [Conversations]
+      x-action: conversations:takePart
+      security: [{application: []}]
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ChatAnswer"}}}}
+        default: {$ref: "#/components/responses/ChatError"}
   /v1/status:
     get:
       operationId: showStatus
@@ -666,6 +783,7 @@ paths:
 
 components:
   securitySchemes:
+    application: {type: apiKey, in: header, name: token, description: A token of the chat application.}
     header: {type: apiKey, in: header, name: x-api-key}
     bearer: {type: http, scheme: bearer, description: A key or a token.}
     certificate: {type: mutualTLS}
@@ -673,6 +791,7 @@ components:
     query: {type: apiKey, in: query, name: key}
 
   parameters:
+    conversation: {name: conversation, in: path, required: true, schema: {type: string, format: uuid}}
     project: {name: project, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
     topic: {name: topic, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
     subscription: {name: subscription, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
@@ -693,6 +812,7 @@ components:
     ETag: {description: The ACL's version., schema: {type: string}}
 
   responses:
+    ChatError: {description: The code and the message say what went wrong., content: {application/json: {schema: {$ref: "#/components/schemas/ChatAnswer"}}}}
     Empty: {description: OK; the body is empty.}
     Error: {description: A refusal or a failure., content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}}
     Acl:
@@ -1023,6 +1143,44 @@ components:
       required: [groups]
       properties:
         groups: {type: array, items: {$ref: "#/components/schemas/Group"}}
+
+    HostToken:
+      type: object
+      required: [token]
+      properties:
+        token: {type: string, description: A JWT or a SAML 2.0 assertion.}
+    Grant:
+      type: object
+      required: [username, roles, permissions, expires_on]
+      properties:
+        username: {type: string}
+        roles: {type: array, items: {type: string}}
+        permissions: {type: object, description: "By virtual host, the patterns configure, write and read."}
+        expires_on: {type: string, format: date-time}
+
+    ChatUsers:
+      type: object
+      properties:
+        userIDs: {type: array, maxItems: 1000, items: {type: string}}
+    ChatMembers:
+      type: object
+      properties:
+        name: {type: string, description: For a new group.}
+        members: {type: array, maxItems: 1000, items: {type: string}, description: The application's ids.}
+    ChatAnswer:
+      type: object
+      required: [logEntryInfos, content]
+      properties:
+        logEntryInfos:
+          type: object
+          properties:
+            logID: {type: string, format: uuid}
+            service: {const: MessagingService}
+            endpoint: {type: string}
+            code: {type: string, examples: [SUCCESS, ALREADY-EXISTS, UPDATED, INVALID-TOKEN, INVALID-JSON]}
+            message: {type: string}
+        content: {description: conversations.md has each route's. It is null after an error.}
+        mqttPassword: {type: string, description: Stands in for a long token in VerneMQ's documents.}
 
     Status:
       type: object

@@ -7,6 +7,8 @@ import (
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/sluicemq/sluice/auth"
 )
 
 // appender is an answer that encodes itself, where speed matters.
@@ -16,14 +18,19 @@ type appender interface{ appendJSON([]byte) []byte }
 type done struct{}
 
 // Write sends a handler's answer, or its error, and returns the status.
-func (a *API) Write(w http.ResponseWriter, answer any, err error) int {
+func (a *API) Write(w http.ResponseWriter, c *Call, answer any, err error) int {
 	status, header := http.StatusOK, w.Header()
 	if err != nil {
 		p := problemOf(err)
-		status, answer = p.Code, map[string]Problem{"error": p}
+		status, answer = p.Code, p
 		if p.retryAfter > 0 {
 			header.Set("Retry-After", strconv.Itoa(int(p.retryAfter/time.Second)))
 		}
+	}
+	if c.Action.Spec().Scope == auth.Conversations {
+		answer = c.envelop(status, answer)
+	} else if err != nil {
+		answer = map[string]any{"error": answer}
 	}
 	switch status {
 	case http.StatusUnauthorized:
@@ -42,7 +49,7 @@ func (a *API) Write(w http.ResponseWriter, answer any, err error) int {
 		// An error may quote a path that is not UTF-8.
 		encoded, err := json.Marshal(answer, jsontext.AllowInvalidUTF8(true), json.Deterministic(true))
 		if err != nil {
-			return a.Write(w, nil, err)
+			return a.Write(w, c, nil, err)
 		}
 		*body = append(append(*body, encoded...), '\n')
 	}

@@ -13,7 +13,9 @@ import (
 
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/certs"
+	"github.com/sluicemq/sluice/auth/chat"
 	"github.com/sluicemq/sluice/auth/directory"
+	"github.com/sluicemq/sluice/auth/rabbitmq"
 	"github.com/sluicemq/sluice/auth/signin"
 	"github.com/sluicemq/sluice/pubsub"
 	"github.com/sluicemq/sluice/stores/catalog"
@@ -27,6 +29,8 @@ type API struct {
 	PubSub    *pubsub.Service
 	Desk      *signin.Desk
 	Authority *certs.Authority
+	// RabbitMQ is nil unless it is set up.
+	RabbitMQ *rabbitmq.Service
 	// Version is this build's release.
 	Version string
 	// MaxPendingBytes bounds the large bodies of all the requests in progress.
@@ -51,6 +55,8 @@ type Call struct {
 	Peer   signin.Peer
 	Who    auth.Principal
 	Action auth.Action
+	// Arrival is what a chat user's token has changed.
+	Arrival chat.Arrival
 	// These are the entries that the path names, as far as the action's scope goes.
 	Project      *catalog.Project
 	Topic        *catalog.Topic
@@ -69,6 +75,8 @@ func (c *Call) Resource() (resource auth.Resource) {
 		resource.ID = guarded.Base().ID
 	} else if c.Group != nil {
 		resource.ID = c.Group.ID
+	} else {
+		resource.ID = c.Vars["conversation"]
 	}
 	return resource
 }

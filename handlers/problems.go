@@ -11,6 +11,7 @@ import (
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/certs"
 	"github.com/sluicemq/sluice/auth/directory"
+	"github.com/sluicemq/sluice/auth/lease"
 	"github.com/sluicemq/sluice/auth/openid"
 	"github.com/sluicemq/sluice/auth/password"
 	"github.com/sluicemq/sluice/auth/token"
@@ -93,7 +94,7 @@ func problemOf(err error) Problem {
 		return problem(http.StatusForbidden, forbidden().Message+". User is not a member of the project")
 	case errors.Is(err, directory.ErrAlreadyMember):
 		return problem(http.StatusConflict, "User is already a member of the project")
-	case errors.Is(err, password.ErrWrong), errors.Is(err, token.ErrInvalid):
+	case errors.Is(err, password.ErrWrong), errors.Is(err, token.ErrInvalid), errors.Is(err, lease.ErrRefused):
 		return problem(http.StatusUnauthorized, "Unauthorized").because("%v", err)
 	case errors.Is(err, certs.ErrNoAuthority), errors.Is(err, directory.ErrGroupFromFile):
 		return problem(http.StatusConflict, "Conflict").because("%v", err)
@@ -112,7 +113,7 @@ func problemOf(err error) Problem {
 	}
 	for _, outage := range []error{
 		stores.ErrUnavailable, stores.ErrNewerFormat, brokers.ErrUnavailable, brokers.ErrFull, pubsub.ErrBusy, pubsub.ErrDraining,
-		openid.ErrUnavailable,
+		openid.ErrUnavailable, lease.ErrUnavailable,
 	} {
 		if errors.Is(err, outage) {
 			return problem(http.StatusServiceUnavailable, "Service unavailable").because("%v", outage)
@@ -171,10 +172,8 @@ func refusal(decision auth.Decision) Problem {
 	case auth.NoSuchProject:
 		return notFound(catalog.Projects)
 	case auth.NoSuchResource:
-		if decision.Action.Spec().Scope == auth.Topic {
-			return notFound(catalog.Topics)
-		}
-		return notFound(catalog.Subscriptions)
+		kinds := map[auth.Scope]stores.Kind{auth.Topic: catalog.Topics, auth.Subscription: catalog.Subscriptions, auth.Conversations: catalog.Conversations}
+		return notFound(kinds[decision.Action.Spec().Scope])
 	default:
 		p = forbidden()
 	}

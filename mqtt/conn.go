@@ -48,7 +48,7 @@ type conn struct {
 	session session
 	reading sync.WaitGroup
 	// Replies have a task of their own, so that no backend holds up a PINGRESP.
-	handling, replying, sending, settling, saving task
+	handling, replying, sending, settling, saving, renewing task
 	// writing is held to write to the socket.
 	writing sync.Mutex
 
@@ -87,7 +87,7 @@ func newConn(s *Server, socket net.Conn, peer signin.Peer) *conn {
 	c.reader.Source, c.reader.Buffers = (*patientReader)(c), &s.readBuffers
 	c.drained.L = &c.mu
 	for t, work := range map[*task]func() error{
-		&c.handling: c.handleInbox, &c.replying: c.sendReplies, &c.sending: c.send, &c.saving: c.checkpoint,
+		&c.handling: c.handleInbox, &c.replying: c.sendReplies, &c.sending: c.send, &c.saving: c.checkpoint, &c.renewing: c.renew,
 		&c.settling: func() error { c.settle(); return nil },
 	} {
 		t.run, t.workers = func() { c.guard(work) }, &s.workers
@@ -170,6 +170,7 @@ func (c *conn) finish() {
 	c.saving.stop()
 	c.closeSession()
 	c.hangUp()
+	c.renewing.stop()
 }
 
 func (c *conn) sayLast(packets []byte) {

@@ -10,7 +10,7 @@ import (
 	"github.com/google/uuid"
 	"github.com/sirupsen/logrus"
 
-	"github.com/sluicemq/sluice/auth/password"
+	"github.com/sluicemq/sluice/auth/signin"
 	"github.com/sluicemq/sluice/mqtt/packet"
 	"github.com/sluicemq/sluice/mqtt/sessions"
 )
@@ -178,7 +178,7 @@ func (c *conn) logIn(request *packet.Connect) (err error) {
 		peer.TLS = new(secure.ConnectionState())
 	}
 	c.who, err = c.server.Desk.LogIn(c.ctx, peer, request.UserName, request.Password)
-	if _, throttled := errors.AsType[password.ThrottledError](err); throttled || errors.Is(err, password.ErrWrong) {
+	if signin.Wrong(err) {
 		return packet.Error{Reason: packet.BadUserNameOrPassword, Cause: err.Error()}
 	}
 	return err

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/lease"
 	"github.com/sluicemq/sluice/mqtt/packet"
 	"github.com/sluicemq/sluice/mqtt/sessions"
 	"github.com/sluicemq/sluice/stores/catalog"
@@ -188,18 +189,29 @@ func (c *conn) closeSession() {
 	s.claim.Release()
 }
 
+const revoked = "the credential has expired or been revoked"
+
 // review acts on a change of the catalog. What the client may receive needs no
 // review, since that is decided for each message.
 func (c *conn) review() {
 	if err := c.server.Policy.Recognises(c.who); err != nil {
 		if refusal, _ := errors.AsType[auth.RefusedError](err); refusal.Ground == auth.BadCredential {
-			err = packet.Errorf(packet.NotAuthorized, "the credential has expired or been revoked")
+			err = packet.Errorf(packet.NotAuthorized, revoked)
 		}
 		c.end(err)
 	} else if c.catalogMoved() {
 		c.session.rerouteSince.CompareAndSwap(0, time.Now().UnixNano())
 		c.sending.kick()
 	}
+}
+
+// renew ends the connection if the service that vouched for its token no longer does.
+func (c *conn) renew() error {
+	err := c.who.Lease.Keep(c.ctx)
+	if errors.Is(err, lease.ErrRefused) {
+		return packet.Errorf(packet.NotAuthorized, revoked)
+	}
+	return err
 }
 
 // catalogMoved tells whether names or the user have changed since it was last asked.
@@ -214,8 +226,12 @@ func (c *conn) catalogMoved() (moved bool) {
 
 // tick comes once a second.
 func (c *conn) tick() {
-	if !c.who.Expires.IsZero() && time.Now().After(c.who.Expires) {
+	// A vendor's key can go with no change of the catalog.
+	if c.who.Vendor != nil || !c.who.Expires.IsZero() && time.Now().After(c.who.Expires) {
 		c.review()
+	}
+	if !c.who.Lease.Fresh() {
+		c.renewing.kick()
 	}
 	if c.lasting && c.session.dirty.Load() {
 		c.saving.kick()

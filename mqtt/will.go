@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/names"
 	"github.com/sluicemq/sluice/mqtt/packet"
 	"github.com/sluicemq/sluice/mqtt/sessions"
@@ -66,7 +67,7 @@ func (d duties) LeaveGroup(ctx context.Context, key string, group sessions.Group
 // UserExists says no only if that is certain, since the user's sessions are then deleted.
 func (d duties) UserExists(userID string) bool {
 	exists := func(s *catalog.State) bool { return s.User(userID) != nil }
-	if catalog.Query(d.Catalog, exists) {
+	if auth.IsGuestID(userID) || catalog.Query(d.Catalog, exists) {
 		return true
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), d.Timeout)

@@ -14,12 +14,15 @@ import (
 // Behind a load balancer, a client's last change may have gone to another node.
 // So the catalog is refreshed first or, on a busy route, before a refusal stands.
 func (r router) admit(call *handlers.Call, route Route) error {
-	for _, variable := range []string{"project", "user", "topic", "subscription", "uuid", "token", "group", "serial"} {
+	for _, variable := range []string{"project", "user", "topic", "subscription", "uuid", "token", "group", "serial", "conversation"} {
 		if name, present := call.Vars[variable]; present {
 			if err := catalog.CheckName(name, r.MaxNameBytes); err != nil {
 				return handlers.BadName(variable, err)
 			}
 		}
+	}
+	if call.Action.Spec().Scope == auth.Conversations {
+		return r.admitChatUser(call)
 	}
 	key := r.keyOf(call.Request)
 	if call.Peer = r.API.Desk.PeerOf(call.Request); call.Action == auth.SignIn {
@@ -33,6 +36,19 @@ func (r router) admit(call *handlers.Call, route Route) error {
 	}
 	r.API.Catalog.Refresh(call.Request.Context())
 	return r.decide(call, key)
+}
+
+func (r router) admitChatUser(call *handlers.Call) (err error) {
+	if r.API.Desk.Chat == nil {
+		return handlers.NoConversations()
+	}
+	if call.ChatToken() != "" {
+		r.API.Catalog.Refresh(call.Request.Context())
+	}
+	if call.Who, call.Arrival, err = r.API.Desk.Chat.Identify(call.Request.Context(), call.ChatToken()); err != nil {
+		return err
+	}
+	return r.API.Policy.Decide(call.Who, call.Action, call.Resource()).Err()
 }
 
 func (r router) decide(call *handlers.Call, key string) (err error) {

@@ -24,11 +24,13 @@ func Routes() []Route {
 	const (
 		get, post, put, remove = http.MethodGet, http.MethodPost, http.MethodPut, http.MethodDelete
 
-		user         = "/v1/users/{user}"
-		project      = "/v1/projects/{project}"
-		member       = project + "/members/{user}"
-		topic        = project + "/topics/{topic}"
-		subscription = project + "/subscriptions/{subscription}"
+		conversations = "/v1/conversations/group"
+		conversation  = conversations + "/{conversation}"
+		user          = "/v1/users/{user}"
+		project       = "/v1/projects/{project}"
+		member        = project + "/members/{user}"
+		topic         = project + "/topics/{topic}"
+		subscription  = project + "/subscriptions/{subscription}"
 	)
 	return []Route{
 		{post, topic + ":publish", auth.Publish, api.Publish},
@@ -46,6 +48,19 @@ func Routes() []Route {
 		{post, "/auth/logout", auth.SignIn, api.Logout},
 		{post, "/auth/password", auth.ChangePassword, api.ChangePassword},
 		{get, "/.well-known/jwks.json", auth.SignIn, api.ShowSigningKeys},
+
+		{post, "/v1/rabbitmq/grants", auth.SignIn, api.BindToken},
+
+		{post, "/v1/profile", auth.Chat, api.ShowChatProfile},
+		{post, "/v1/profiles", auth.Chat, api.ShowChatProfile},
+		{post, "/v1/profiles/mappings", auth.Chat, api.ShowChatMappings},
+		{get, conversations, auth.Chat, api.ListConversations},
+		{post, conversations, auth.Chat, api.CreateConversation},
+		{post, conversation + ":add", auth.TakePart, api.AddToConversation},
+		{post, conversation + ":leave", auth.TakePart, api.LeaveConversation},
+		{post, conversation + ":remove", auth.ManageConversation, api.RemoveFromConversation},
+		{get, conversation, auth.TakePart, api.ShowConversation},
+		{remove, conversation, auth.ManageConversation, api.DeleteConversation},
 
 		{get, "/v1/certificates", auth.ListCertificates, api.ListCertificates},
 		{post, "/v1/certificates", auth.IssueCertificate, api.IssueCertificate},

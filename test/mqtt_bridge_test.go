@@ -2,6 +2,7 @@ package test
 
 import (
 	"fmt"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -175,6 +176,12 @@ func numbers(from, to int) (texts []string) {
 // returns how many each got.
 func receiveAll(t *testing.T, texts []string, conns ...*wire.Conn) []int {
 	t.Helper()
+	return receivePaced(t, texts, func(int) {}, conns...)
+}
+
+// receivePaced also calls send for each text, once as many have come as are before it.
+func receivePaced(t *testing.T, texts []string, send func(i int), conns ...*wire.Conn) []int {
+	t.Helper()
 	type delivery struct {
 		by   int
 		text string
@@ -202,7 +209,11 @@ func receiveAll(t *testing.T, texts []string, conns ...*wire.Conn) []int {
 	for _, text := range texts {
 		wanted[text] = true
 	}
+	sent := 0
 	rig.Eventually(t, "every message", func() bool {
+		for ; sent < len(texts) && sent <= len(texts)-len(wanted); sent++ {
+			send(sent)
+		}
 		for len(deliveries) > 0 {
 			d := <-deliveries
 			require.True(t, wanted[d.text], "%q came twice, or should not have come", d.text)
@@ -275,11 +286,12 @@ func TestSharedSubscription(t *testing.T) {
 		device.Retain("jobs/old", "not for groups")
 		a, b := wire.Connect(ana, wire.V5, "a").Subscribe("$share/g/jobs/+", 2), wire.Connect(ana, wire.V311, "b").Subscribe("$share/g/jobs/+", 1)
 		alone := wire.Connect(ana, wire.V5, "alone").Subscribe("$share/h/jobs/+", 0)
-		for i, text := range numbers(0, 60) {
+		// A backlog would go in batches. Only a trickle is shared evenly.
+		trickle := func(i int) {
 			device.Publish("noise", "matches nothing")
-			require.Zero(t, device.Deliver(device.Message("jobs/1", text, byte(1+i%2))))
+			require.Zero(t, device.Deliver(device.Message("jobs/1", strconv.Itoa(i), byte(1+i%2))))
 		}
-		for _, share := range receiveAll(t, numbers(0, 60), a, b) {
+		for _, share := range receivePaced(t, numbers(0, 60), trickle, a, b) {
 			assert.Greater(t, share, 10)
 		}
 		alone.Receive(numbers(0, 60)...)

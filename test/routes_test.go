@@ -29,6 +29,18 @@ var defaultAccess = map[string]string{
 	"POST /auth/logout":          "tokens",
 	"POST /auth/password":        "users",
 
+	"POST /rabbitmq/grants":                           "anyone",
+	"POST /profile":                                   "tokens",
+	"POST /profiles":                                  "tokens",
+	"POST /profiles/mappings":                         "tokens",
+	"GET /conversations/group":                        "tokens",
+	"POST /conversations/group":                       "tokens",
+	"GET /conversations/group/{conversation}":         "tokens",
+	"DELETE /conversations/group/{conversation}":      "tokens",
+	"POST /conversations/group/{conversation}:add":    "tokens",
+	"POST /conversations/group/{conversation}:leave":  "tokens",
+	"POST /conversations/group/{conversation}:remove": "tokens",
+
 	"GET /certificates":                  "",
 	"POST /certificates":                 "",
 	"POST /certificates/{serial}:revoke": "",
@@ -152,11 +164,11 @@ func TestEveryRouteAsEveryRole(t *testing.T) {
 		"/v1/projects/{project}/topics/{topic}", "T", "/v1/projects/{project}/subscriptions/{subscription}", "S",
 		"/v1/projects/{project}", "P", "/v1", "")
 	fill := strings.NewReplacer("{project}", "harbour", "{topic}", "arrivals", "{subscription}", "pilots",
-		"{user}", "target", "{token}", "none", "{uuid}", "none", "{action}", "topics:show", "{serial}", "none", "{group}", "crew")
+		"{user}", "target", "{token}", "none", "{uuid}", "none", "{action}", "topics:show", "{serial}", "none", "{group}", "crew", "{conversation}", "none")
 	require.Len(t, routing.Routes(), len(defaultAccess))
 
 	for _, aclsOn := range []bool{true, false} {
-		root := site.Embedded(t).Start(fmt.Sprint("--per-resource-auth=", aclsOn))
+		root := site.Embedded(t).Start(fmt.Sprint("--per-resource-auth=", aclsOn), startApplication(t).flag(nil))
 		root.Must("POST /v1/projects/elsewhere", site.Object{})
 		for _, route := range routing.Routes() {
 			name, line := abbreviate.Replace(route.Method+" "+route.Path), route.Method+" "+fill.Replace(route.Path)

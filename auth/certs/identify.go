@@ -61,16 +61,12 @@ func (c *Checker) Identify(chain []*x509.Certificate) auth.Principal {
 }
 
 func (c *Checker) vouch(chain []*x509.Certificate) (voucher, bool) {
-	intermediates := x509.NewCertPool()
-	for _, certificate := range chain[1:] {
-		intermediates.AddCert(certificate)
-	}
 	for _, outsider := range c.outsiders {
 		v := voucher{outsider.Users[chain[0].Subject.String()], chain[0].NotAfter}
 		if v.userName == "" {
 			continue
 		}
-		paths, err := chain[0].Verify(x509.VerifyOptions{Roots: outsider.Roots, Intermediates: intermediates, KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}})
+		paths, err := VerifyClient(chain, outsider.Roots)
 		if err != nil {
 			continue
 		}
@@ -82,4 +78,13 @@ func (c *Checker) vouch(chain []*x509.Certificate) (voucher, bool) {
 		return v, true
 	}
 	return voucher{}, false
+}
+
+// VerifyClient returns the paths from a client's certificate, which any intermediates follow, to the roots.
+func VerifyClient(chain []*x509.Certificate, roots *x509.CertPool) ([][]*x509.Certificate, error) {
+	intermediates := x509.NewCertPool()
+	for _, certificate := range chain[1:] {
+		intermediates.AddCert(certificate)
+	}
+	return chain[0].Verify(x509.VerifyOptions{Roots: roots, Intermediates: intermediates, KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}})
 }

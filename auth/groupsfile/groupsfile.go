@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io"
 	"reflect"
-	"time"
 
 	"github.com/sirupsen/logrus"
 	"go.yaml.in/yaml/v3"
@@ -19,8 +18,6 @@ import (
 	"github.com/sluicemq/sluice/stores/catalog"
 	"github.com/sluicemq/sluice/stores/periodic"
 )
-
-const interval = 500 * time.Millisecond
 
 // Parse reads the file's text. An error names the line.
 func Parse(text []byte, maxNameBytes int) (directory.FileGroups, error) {
@@ -84,10 +81,9 @@ type Follower struct {
 	MaxNameBytes int
 	Log          logrus.FieldLogger
 
-	// text is the file as last read, and good the last groups that it held.
-	text    []byte
-	settled bool
-	good    directory.FileGroups
+	file textfile.Watcher
+	// good is the last groups that the file held.
+	good directory.FileGroups
 	// applied is what this node last stored. It stores again only when that would
 	// differ, so nodes whose files disagree do not fight.
 	applied   map[string]catalog.Group
@@ -96,11 +92,8 @@ type Follower struct {
 
 // Load applies the file for the first time.
 func (f *Follower) Load(ctx context.Context) error {
-	text, err := textfile.Read(f.Path)
-	if err == nil {
-		err = f.take(text)
-	}
-	if err != nil {
+	f.file.Path = f.Path
+	if err := f.file.Load(f.take); err != nil {
 		return err
 	}
 	return f.apply(ctx)
@@ -108,18 +101,8 @@ func (f *Follower) Load(ctx context.Context) error {
 
 // Run applies each change, until ctx ends. A broken edit keeps the last good groups.
 func (f *Follower) Run(ctx context.Context) {
-	periodic.Run(ctx, interval, func(ctx context.Context) {
-		text, err := textfile.Read(f.Path)
-		switch {
-		case err != nil:
-		case !bytes.Equal(text, f.text):
-			f.text = text // It may be half written. It counts once it has stayed the same.
-			f.settled = false
-		case !f.settled:
-			f.settled = true
-			err = f.take(text)
-		}
-		if err = errors.Join(err, f.apply(ctx)); err == nil {
+	periodic.Run(ctx, textfile.WatchInterval, func(ctx context.Context) {
+		if err := errors.Join(f.file.Poll(f.take), f.apply(ctx)); err == nil {
 			f.complaint = ""
 		} else if err.Error() != f.complaint {
 			f.complaint = err.Error()
@@ -133,7 +116,7 @@ func (f *Follower) take(text []byte) error {
 	if err != nil {
 		return fmt.Errorf("%s, %w", f.Path, err)
 	}
-	f.text, f.good, f.settled = text, groups, true
+	f.good = groups
 	return nil
 }
 

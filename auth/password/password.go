@@ -106,7 +106,9 @@ func (c *Checker) Identify(ctx context.Context, name, password string, from neti
 			return err
 		}
 		c.accounts.fail(name)
-		c.addresses.fail(network)
+		if from.IsValid() { // A broker need not say where its client is.
+			c.addresses.fail(network)
+		}
 		return ErrWrong
 	})
 	if err != nil {

@@ -5,7 +5,6 @@ package signin
 import (
 	"context"
 	"crypto/tls"
-	"errors"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -16,9 +15,11 @@ import (
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/apikey"
 	"github.com/sluicemq/sluice/auth/certs"
+	"github.com/sluicemq/sluice/auth/chat"
 	"github.com/sluicemq/sluice/auth/openid"
 	"github.com/sluicemq/sluice/auth/password"
 	"github.com/sluicemq/sluice/auth/token"
+	"github.com/sluicemq/sluice/auth/vendors"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
@@ -31,6 +32,9 @@ type Desk struct {
 	Tokens       *token.Service
 	Certificates *certs.Checker
 	OpenID       *openid.Checker
+	// Vendors and Chat are nil unless they are set up.
+	Vendors *vendors.Registry
+	Chat    *chat.Service
 	// TrustedProxies may say whom they pass a request on for.
 	TrustedProxies []netip.Prefix
 	// Origins have pages that may act with a browser's certificate. "*" is none of them.
@@ -82,10 +86,8 @@ func (d *Desk) PeerOf(request *http.Request) Peer {
 // Identify returns the holder of a certificate that counts or else of secret,
 // which is a key or a token; or nobody. An error is an outage.
 func (d *Desk) Identify(ctx context.Context, peer Peer, secret string) (auth.Principal, error) {
-	if peer.HasCertificate() {
-		if who := d.Certificates.Identify(peer.TLS.PeerCertificates); d.Policy.Recognises(who) == nil {
-			return who, nil
-		}
+	if who, counts := d.certified(peer); counts {
+		return who, nil
 	}
 	if who := d.Keys.Identify(secret); who.Root || who.UserID != "" || !IsToken(secret) {
 		return who, nil
@@ -104,43 +106,15 @@ func (d *Desk) Identify(ctx context.Context, peer Peer, secret string) (auth.Pri
 	return d.OpenID.Identify(ctx, unverified.Issuer, secret)
 }
 
+func (d *Desk) certified(peer Peer) (who auth.Principal, counts bool) {
+	if !peer.HasCertificate() {
+		return who, false
+	}
+	who = d.Certificates.Identify(peer.TLS.PeerCertificates)
+	return who, d.Policy.Recognises(who) == nil
+}
+
 // IsToken tells whether a secret has the form of a JWT.
 func IsToken(secret string) bool {
 	return strings.HasPrefix(secret, "eyJ") && strings.Count(secret, ".") == 2
-}
-
-// LogIn is Identify for an entrance where the client gives a user's name, and
-// secret may be their password too. A certificate needs no name. A credential that
-// does not count is password.ErrWrong, or a password.ThrottledError.
-func (d *Desk) LogIn(ctx context.Context, peer Peer, name, secret string) (auth.Principal, error) {
-	attempt := func() (auth.Principal, error) {
-		who, err := d.Identify(ctx, peer, secret)
-		if err != nil {
-			return who, err
-		}
-		if refusal, refused := errors.AsType[auth.RefusedError](d.Policy.Recognises(who)); refused && refusal.Ground == auth.StalePolicy {
-			return who, refusal
-		} else if refused {
-			return who, password.ErrWrong
-		}
-		user := catalog.Query(d.Catalog, func(s *catalog.State) *catalog.User { return s.UserNamed(name) })
-		byCertificate := peer.HasCertificate() && d.Certificates.Identify(peer.TLS.PeerCertificates).UserID == who.UserID
-		if !byCertificate && (user == nil || user.ID != who.UserID) {
-			return who, password.ErrWrong
-		}
-		return who, nil
-	}
-	var who auth.Principal
-	err := d.Catalog.Recheck(ctx, func() (err error) {
-		who, err = attempt()
-		return err
-	})
-	// A device that retries with an old key must not lock its user's password.
-	if errors.Is(err, password.ErrWrong) && secret != "" && !IsToken(secret) && !apikey.HasForm(secret) {
-		return d.Passwords.Identify(ctx, name, secret, peer.Address)
-	}
-	if err != nil {
-		return auth.Principal{}, err
-	}
-	return who, nil
 }

@@ -105,17 +105,10 @@ func (s *Service) Logout(ctx context.Context, text string) error {
 
 // Sweep deletes the logins that have ended. What it cannot, the next one will.
 func (s *Service) Sweep(ctx context.Context) {
-	for after := ""; ; {
-		page, err := s.options.Records.List(ctx, loginKind, "", after)
-		if err != nil || len(page) == 0 {
-			return
+	_ = stores.Each(ctx, s.options.Records, loginKind, "", func(stored stores.KeyedRecord) {
+		var record login
+		if stores.FromJSON(stored.Value, &record, &record.Format, loginFormat) == nil && time.Now().After(record.Ends) {
+			_, _ = s.options.Records.Swap(ctx, loginKind, stored.Key, stored.Version, nil)
 		}
-		for _, stored := range page {
-			var record login
-			if stores.FromJSON(stored.Value, &record, &record.Format, loginFormat) == nil && time.Now().After(record.Ends) {
-				_, _ = s.options.Records.Swap(ctx, loginKind, stored.Key, stored.Version, nil)
-			}
-			after = stored.Key
-		}
-	}
+	})
 }

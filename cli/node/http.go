@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log"
@@ -28,32 +29,37 @@ const (
 )
 
 // listen takes the port that a setting names, and returns it with its address.
-func (n *Node) listen(ctx context.Context, setting string, port int) (net.Listener, string, error) {
-	address := netip.AddrPortFrom(n.config.BindIP, uint16(port))
+func (n *Node) listen(ctx context.Context, setting string, ip netip.Addr, port int) (net.Listener, string, error) {
+	address := netip.AddrPortFrom(ip, uint16(port))
 	socket, err := new(net.ListenConfig).Listen(ctx, "tcp", address.String())
 	if errors.Is(err, syscall.EADDRINUSE) {
 		return nil, "", fmt.Errorf("%s is already in use; stop what listens there, or set %s to another, as in --%s %d",
 			address, setting, strings.ReplaceAll(setting, "_", "-"), port+1)
 	}
 	if err != nil {
-		return nil, "", fmt.Errorf("cannot listen; check bind_ip and %s: %w", setting, err)
+		return nil, "", fmt.Errorf("cannot listen; check %s and its bind_ip: %w", setting, err)
 	}
 	n.undo = append(n.undo, func() error {
 		_ = socket.Close() // Its server has closed it already, if it got one.
 		return nil
 	})
-	return socket, netip.AddrPortFrom(n.config.BindIP, socket.Addr().(*net.TCPAddr).AddrPort().Port()).String(), nil
+	return socket, netip.AddrPortFrom(ip, socket.Addr().(*net.TCPAddr).AddrPort().Port()).String(), nil
 }
 
 func (n *Node) listenHTTP(ctx context.Context) (net.Listener, error) {
-	web, address, err := n.listen(ctx, "port", n.config.Port)
-	if n.URL = "http://" + address; n.secure != nil {
-		n.URL = "https://" + address
-	}
+	web, address, err := n.listen(ctx, "port", n.config.BindIP, n.config.Port)
+	n.URL = n.urlOf("http", address)
 	return web, err
 }
 
-func (n *Node) serveHTTP(web net.Listener, handler http.Handler) {
+func (n *Node) urlOf(scheme, address string) string {
+	if n.secure != nil {
+		scheme += "s"
+	}
+	return scheme + "://" + address
+}
+
+func (n *Node) serveHTTP(web net.Listener, secure *tls.Config, handler http.Handler) {
 	// Held by every request, and for good once the server has closed: a
 	// handler must not outlive the backends.
 	var open sync.RWMutex
@@ -65,7 +71,7 @@ func (n *Node) serveHTTP(web net.Listener, handler http.Handler) {
 			defer open.RUnlock()
 			handler.ServeHTTP(w, request)
 		}),
-		TLSConfig:         n.secure.Clone(),
+		TLSConfig:         secure,
 		ReadHeaderTimeout: headerTimeout,
 		ReadTimeout:       bodyTimeout,
 		WriteTimeout:      answerTimeout,
@@ -76,7 +82,7 @@ func (n *Node) serveHTTP(web net.Listener, handler http.Handler) {
 	var serving sync.WaitGroup
 	serving.Go(func() {
 		serve := server.Serve
-		if n.secure != nil {
+		if secure != nil {
 			serve = func(l net.Listener) error { return server.ServeTLS(l, "", "") }
 		}
 		if err := serve(web); !errors.Is(err, http.ErrServerClosed) {

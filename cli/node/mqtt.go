@@ -14,10 +14,8 @@ func (n *Node) listenMQTT(ctx context.Context) (net.Listener, error) {
 	if !n.config.MQTT.Enabled {
 		return nil, nil
 	}
-	devices, address, err := n.listen(ctx, "mqtt_port", n.config.MQTT.Port)
-	if n.MQTTURL = "mqtt://" + address; n.secure != nil {
-		n.MQTTURL = "mqtts://" + address
-	}
+	devices, address, err := n.listen(ctx, "mqtt_port", n.config.BindIP, n.config.MQTT.Port)
+	n.MQTTURL = n.urlOf("mqtt", address)
 	return devices, err
 }
 

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/sirupsen/logrus"
@@ -23,6 +24,7 @@ import (
 	"github.com/sluicemq/sluice/routing"
 	"github.com/sluicemq/sluice/stores"
 	"github.com/sluicemq/sluice/stores/catalog"
+	"github.com/sluicemq/sluice/stores/periodic"
 )
 
 // Release is this version of Sluice.
@@ -42,6 +44,8 @@ type Node struct {
 	URL string
 	// MQTTURL is like mqtt://127.0.0.1:1883, or empty if MQTT is off.
 	MQTTURL string
+	// HooksURL is where other brokers call, or empty.
+	HooksURL string
 	// FirstAdmin is set if this start made that user.
 	FirstAdmin *FirstAdmin
 
@@ -58,7 +62,7 @@ type Node struct {
 // Start returns once the node is serving. ctx bounds only the start. Every error
 // is one line that names the setting to look at.
 func Start(ctx context.Context, options Options) (*Node, error) {
-	n := &Node{config: options.Config, log: options.Log, files: options.FS, failed: make(chan error, 1)}
+	n := &Node{config: options.Config, log: options.Log, files: options.FS, failed: make(chan error, 2)}
 	if err := n.start(ctx); err != nil {
 		_ = n.Close() // The first error is the one to act on.
 		return nil, err
@@ -88,6 +92,10 @@ func (n *Node) start(ctx context.Context) (err error) {
 		return err
 	}
 	devices, err := n.listenMQTT(ctx)
+	if err != nil {
+		return err
+	}
+	brokers, err := n.listenHooks(ctx)
 	if err != nil {
 		return err
 	}
@@ -127,7 +135,14 @@ func (n *Node) start(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	if err := errors.Join(n.mountThings(ctx, entries, people, service), n.followGroupsFile(ctx, entries, people)); err != nil {
+	if err := errors.Join(n.mountBuiltIns(ctx, entries, people, service), n.followGroupsFile(ctx, entries, people)); err != nil {
+		return err
+	}
+	hostTokens, err := n.openRabbitMQ(desk, store)
+	if err == nil {
+		err = n.serveHooks(brokers, desk, hostTokens, store)
+	}
+	if err != nil {
 		return err
 	}
 	// Last, so that a start which fails does not swallow the one showing of the key.
@@ -138,7 +153,7 @@ func (n *Node) start(ctx context.Context) (err error) {
 	api := routing.New(routing.Options{
 		API: &handlers.API{
 			Catalog: entries, Policy: desk.Policy, Directory: people, PubSub: service, Desk: desk, Authority: authority,
-			Version: Release, MaxPendingBytes: int64(n.config.MaxPendingBytes),
+			RabbitMQ: hostTokens, Version: Release, MaxPendingBytes: int64(n.config.MaxPendingBytes),
 		},
 		KeyInQuery:   n.config.AuthOption != config.KeyInHeader,
 		KeyInHeader:  n.config.AuthOption != config.KeyInQuery,
@@ -147,7 +162,7 @@ func (n *Node) start(ctx context.Context) (err error) {
 		Log:          n.log,
 	})
 	api, stopMQTT := n.serveMQTT(devices, mqtt.Options{Catalog: entries, Policy: desk.Policy, Desk: desk, PubSub: service, Records: store}, api)
-	n.serveHTTP(web, api)
+	n.serveHTTP(web, n.secure.Clone(), api)
 	// MQTT stops first: its consumers would spin on pulls that no longer wait.
 	n.undo = append(n.undo, func() error { service.Drain(); return nil }, stopMQTT)
 	return nil
@@ -194,4 +209,9 @@ func (n *Node) background(task func(context.Context)) {
 		running.Wait()
 		return nil
 	})
+}
+
+// every runs a task at an interval until the node closes.
+func (n *Node) every(interval time.Duration, task func(context.Context)) {
+	n.background(func(ctx context.Context) { periodic.Run(ctx, interval, task) })
 }

@@ -3,10 +3,8 @@ package node
 import (
 	"context"
 	"crypto/tls"
-	"errors"
 	"fmt"
 	"net/http"
-	"slices"
 	"time"
 
 	"github.com/sluicemq/sluice/auth"
@@ -18,10 +16,8 @@ import (
 	"github.com/sluicemq/sluice/auth/password"
 	"github.com/sluicemq/sluice/auth/signin"
 	"github.com/sluicemq/sluice/auth/token"
-	"github.com/sluicemq/sluice/pubsub"
 	"github.com/sluicemq/sluice/stores"
 	"github.com/sluicemq/sluice/stores/catalog"
-	"github.com/sluicemq/sluice/stores/periodic"
 )
 
 func (n *Node) openDesk(ctx context.Context, entries *catalog.Catalog, records stores.Records) (*signin.Desk, error) {
@@ -40,16 +36,26 @@ func (n *Node) openDesk(ctx context.Context, entries *catalog.Catalog, records s
 	if err := token.EnsureKey(ctx, entries, n.config.NewSigningKeyAtStart); err != nil {
 		return nil, err
 	}
-	policy := auth.NewPolicy(entries, auth.Options{PerResourceAuth: n.config.PerResourceAuth, Things: n.config.Things.Enabled})
+	registry, err := n.openVendors()
+	if err != nil {
+		return nil, err
+	}
+	policy := auth.NewPolicy(entries, auth.Options{
+		PerResourceAuth: n.config.PerResourceAuth, Things: n.config.Things.Enabled, Conversations: n.config.Conversations.Endpoint != "", Vendors: registry,
+	})
+	conversations, err := n.openChat(ctx, entries, policy)
+	if err != nil {
+		return nil, err
+	}
 	tokens := token.New(token.Options{
 		Catalog: entries, Policy: policy, Records: records,
 		AccessLife: n.config.AccessTokenLifetime, RefreshLife: n.config.RefreshTokenLifetime, BindAddress: n.config.BindTokensToAddress,
 	})
-	n.background(func(ctx context.Context) { periodic.Run(ctx, time.Hour, tokens.Sweep) })
+	n.every(time.Hour, tokens.Sweep)
 	return &signin.Desk{
 		Catalog: entries, Policy: policy, Keys: apikey.NewChecker(entries, n.config.ServiceToken), Passwords: password.NewChecker(entries),
 		Tokens: tokens, Certificates: certs.NewChecker(entries, outsiders), OpenID: openid.NewChecker(entries, issuers),
-		TrustedProxies: n.config.TrustedProxies, Origins: n.config.CORSOrigins,
+		Vendors: registry, Chat: conversations, TrustedProxies: n.config.TrustedProxies, Origins: n.config.CORSOrigins,
 	}, nil
 }
 
@@ -88,34 +94,5 @@ func (n *Node) followGroupsFile(ctx context.Context, entries *catalog.Catalog, p
 		return fmt.Errorf("groups_file: %w", err)
 	}
 	n.background(follower.Run)
-	return nil
-}
-
-// mountThings makes the project and the topic if need be. Another node may be doing the same.
-func (n *Node) mountThings(ctx context.Context, entries *catalog.Catalog, people *directory.Directory, service *pubsub.Service) error {
-	things := n.config.Things
-	if !things.Enabled || catalog.Query(entries, func(s *catalog.State) bool { return s.Mounted(auth.ThingsPrefix) != nil }) {
-		return nil
-	}
-	made := func(_ any, err error) error {
-		if _, exists := errors.AsType[catalog.ExistsError](err); exists {
-			return nil
-		}
-		return err
-	}
-	err := errors.Join(catalog.CheckName(things.Project, n.config.MaxNameBytes), catalog.CheckName(things.Topic, n.config.MaxNameBytes))
-	if err == nil {
-		err = made(people.CreateProject(ctx, auth.Principal{}, things.Project, "Things"))
-	}
-	project := catalog.Query(entries, func(s *catalog.State) *catalog.Project { return s.ProjectNamed(things.Project) })
-	if err == nil && project != nil {
-		err = made(service.CreateTopic(ctx, project.ID, things.Topic, 0))
-		if topic := catalog.Query(entries, func(s *catalog.State) *catalog.Topic { return s.TopicNamed(project.ID, things.Topic) }); err == nil && topic != nil {
-			err = people.SetPrefixes(ctx, topic.ID, append(slices.Clip(topic.Prefixes), auth.ThingsPrefix))
-		}
-	}
-	if err != nil {
-		return fmt.Errorf("cannot set up the project and topic of the setting things: %w", err)
-	}
 	return nil
 }

@@ -17,7 +17,7 @@ func serverTLS(c config.Config) (*tls.Config, error) {
 	}
 	secure := &tls.Config{MinVersion: tls.VersionTLS12}
 	// TLS only proves that the client holds the key. Whether it counts is the policy's affair.
-	if c.TLS == config.TLSAuto || len(c.ClientCAs) > 0 {
+	if c.TLS == config.TLSAuto || len(c.ClientCAs) > 0 || c.RabbitMQ.Has(config.ModeExternal) {
 		secure.ClientAuth = tls.RequestClientCert
 	}
 	if c.Certificate != "" {

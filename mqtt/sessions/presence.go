@@ -133,7 +133,7 @@ func (r *Registry) newWatcher() func(context.Context) {
 	return func(ctx context.Context) {
 		before := unchanged
 		unchanged = map[stores.Version]int{}
-		_ = r.each(ctx, nodeKind, func(record stores.KeyedRecord) { // After an error the count starts again.
+		_ = stores.Each(ctx, r.Records, nodeKind, "", func(record stores.KeyedRecord) { // After an error the count starts again.
 			var node nodeRecord
 			unchanged[record.Version] = before[record.Version] + 1
 			gone := stores.FromJSON(record.Value, &node, &node.Format, format) == nil && node.Gone

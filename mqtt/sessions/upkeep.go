@@ -88,11 +88,11 @@ func (r *Registry) scanNowAndThen(ctx context.Context) {
 func (r *Registry) scan(ctx context.Context) error {
 	alive := map[string]bool{}
 	if r.Shared {
-		if err := r.each(ctx, nodeKind, func(node stores.KeyedRecord) { alive[node.Key] = true }); err != nil {
+		if err := stores.Each(ctx, r.Records, nodeKind, "", func(node stores.KeyedRecord) { alive[node.Key] = true }); err != nil {
 			return err
 		}
 	}
-	return r.each(ctx, sessionKind, func(record stores.KeyedRecord) {
+	return stores.Each(ctx, r.Records, sessionKind, "", func(record stores.KeyedRecord) {
 		var state State
 		switch err := stores.FromJSON(record.Value, &state, &state.Format, format); {
 		case err != nil:
@@ -104,17 +104,4 @@ func (r *Registry) scan(ctx context.Context) error {
 			r.schedule(record.Key, state.due())
 		}
 	})
-}
-
-func (r *Registry) each(ctx context.Context, kind stores.Kind, visit func(stores.KeyedRecord)) error {
-	for after := ""; ; {
-		page, err := r.Records.List(ctx, kind, "", after)
-		if err != nil || len(page) == 0 {
-			return err
-		}
-		for _, record := range page {
-			visit(record)
-			after = record.Key
-		}
-	}
 }

@@ -15,7 +15,10 @@ var errUnknownKind = errors.New("unknown kind of document")
 
 // blanks returns one empty entry of each kind.
 func blanks() []Entry {
-	return []Entry{&Project{}, &User{}, &RoleRule{}, &Topic{}, &Subscription{}, &Leftover{}, &Installation{}, &Group{}, &Certificate{}, &Secret{}}
+	return []Entry{
+		&Project{}, &User{}, &RoleRule{}, &Topic{}, &Subscription{}, &Leftover{}, &Installation{},
+		&Group{}, &Certificate{}, &Secret{}, &ChatUser{}, &Conversation{},
+	}
 }
 
 // Encode returns an entry's stored form. Equal entries give equal bytes.

@@ -224,6 +224,8 @@ type Installation struct {
 	// SeededActions have been given their default roles, or had rules already.
 	SeededActions  []string `json:"seeded_actions,omitempty"`
 	FirstAdminMade bool     `json:"first_admin_made,omitempty"`
+	// ConversationsAdopted is set once the groups that Hermes kept have been taken over.
+	ConversationsAdopted bool `json:"conversations_adopted,omitempty"`
 	// Broker is the identity of the broker that holds the topics' logs.
 	Broker string `json:"broker,omitempty"`
 }

@@ -27,6 +27,9 @@ type State struct {
 	groupsByName        map[string]*Group
 	groupsByUser        groups[string, *Group]
 	groupsByThing       groups[string, *Group]
+	chatUsersByOrigin   map[string]*ChatUser
+	chatUsersByToken    map[string]*ChatUser
+	conversationsByUser groups[string, *Conversation]
 
 	namesRevision int64
 }
@@ -46,6 +49,9 @@ func newState() *State {
 		groupsByName:        map[string]*Group{},
 		groupsByUser:        groups[string, *Group]{},
 		groupsByThing:       groups[string, *Group]{},
+		chatUsersByOrigin:   map[string]*ChatUser{},
+		chatUsersByToken:    map[string]*ChatUser{},
+		conversationsByUser: groups[string, *Conversation]{},
 	}
 }
 

@@ -54,7 +54,7 @@ type Store struct {
 // Open connects to the database and prepares it. It writes nothing to one that
 // belongs to ARGO Messaging or to a newer Sluice.
 func Open(ctx context.Context, opts Options) (*Store, error) {
-	client, err := connect(opts)
+	client, err := Connect(opts)
 	if err != nil {
 		return nil, err
 	}
@@ -66,7 +66,8 @@ func Open(ctx context.Context, opts Options) (*Store, error) {
 	return store, nil
 }
 
-func connect(opts Options) (*driver.Client, error) {
+// Connect returns a client whose writes are durable. It does not reach the server yet.
+func Connect(opts Options) (*driver.Client, error) {
 	uri := opts.Address
 	if !strings.Contains(uri, "://") {
 		uri = "mongodb://" + uri

@@ -19,8 +19,7 @@ import (
 // Certificate writes a self-signed certificate for 127.0.0.1, and its key.
 func Certificate(t testing.TB) (certificateFile, keyFile string) {
 	t.Helper()
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	require.NoError(t, err)
+	key, private := NewKey(t)
 	template := &x509.Certificate{
 		Subject:               pkix.Name{CommonName: "sluice test"},
 		IPAddresses:           []net.IP{net.IPv4(127, 0, 0, 1)},
@@ -32,8 +31,6 @@ func Certificate(t testing.TB) (certificateFile, keyFile string) {
 	}
 	certificate, err := x509.CreateCertificate(rand.Reader, template, template, &key.PublicKey, key)
 	require.NoError(t, err)
-	private, err := x509.MarshalPKCS8PrivateKey(key)
-	require.NoError(t, err)
 
 	dir := t.TempDir()
 	write := func(name, kind string, der []byte) string {
@@ -42,4 +39,13 @@ func Certificate(t testing.TB) (certificateFile, keyFile string) {
 		return path
 	}
 	return write("certificate.pem", "CERTIFICATE", certificate), write("key.pem", "PRIVATE KEY", private)
+}
+
+// NewKey returns a key, and its PKCS #8 form.
+func NewKey(t testing.TB) (*ecdsa.PrivateKey, []byte) {
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	require.NoError(t, err)
+	private, err := x509.MarshalPKCS8PrivateKey(key)
+	require.NoError(t, err)
+	return key, private
 }

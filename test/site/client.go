@@ -22,7 +22,9 @@ type Client struct {
 	URL string
 	// MQTT is the host:port of the server's MQTT listener.
 	MQTT string
-	Key  string
+	// Hooks is the URL of its hooks, if it has them.
+	Hooks string
+	Key   string
 	// Name is the key's user, if it came from User.
 	Name   string
 	Header http.Header

@@ -203,6 +203,6 @@ func (c Client) Broker() Client {
 
 // On returns the client as it would call another node.
 func (c Client) On(node Client) Client {
-	c.URL, c.MQTT = node.URL, node.MQTT
+	c.URL, c.MQTT, c.Hooks = node.URL, node.MQTT, node.Hooks
 	return c
 }

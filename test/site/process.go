@@ -74,6 +74,9 @@ func (p *Process) Serving() *Process {
 	})
 	urls := welcome.FindStringSubmatch(p.Stdout.String())
 	p.Client = newClient(p.T, urls[1], urls[2])
+	if hooks := regexp.MustCompile(`hooks: +(\S+)`).FindStringSubmatch(p.Stdout.String()); hooks != nil {
+		p.Hooks = hooks[1]
+	}
 	return p
 }
 

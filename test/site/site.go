@@ -87,6 +87,7 @@ func (s *Site) Start(more ...string) *Server {
 	require.NoError(s.t, err)
 
 	server := &Server{Client: newClient(s.t, n.URL, n.MQTTURL), Node: n}
+	server.Hooks = n.HooksURL
 	server.Stop = sync.OnceFunc(func() {
 		server.HTTP.CloseIdleConnections()
 		assert.NoError(s.t, n.Close())

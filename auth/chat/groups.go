@@ -1,0 +1,114 @@
+package chat
+
+import (
+	"context"
+	"slices"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+const (
+	// MaxMembers is for one conversation.
+	MaxMembers   = 1000
+	maxNameBytes = 255
+	// A user can own fewer conversations than they can be in, so that no one user can fill another's share.
+	maxOwned, maxJoined = 1000, 10_000
+)
+
+// Create makes a conversation that who owns.
+func (s *Service) Create(ctx context.Context, who auth.Principal, name string, members []string) (made *catalog.Conversation, err error) {
+	if len(name) > maxNameBytes {
+		return nil, catalog.Invalidf("the name has %d bytes, and the most is %d", len(name), maxNameBytes)
+	}
+	owner := who.ChatID()
+	err = s.Catalog.Update(ctx, func(tx *catalog.Tx) error {
+		owned := slices.DeleteFunc(tx.ConversationsOf(owner), func(c *catalog.Conversation) bool { return c.Members[0] != owner })
+		if len(owned) >= maxOwned {
+			return catalog.Invalidf("a user can own %d conversations; delete one first", maxOwned)
+		}
+		made = &catalog.Conversation{Name: name}
+		if err := admit(tx.State, made, append([]string{owner}, members...)); err != nil {
+			return err
+		}
+		tx.Put(made)
+		return nil
+	})
+	if err == nil {
+		s.rewriteDocuments(ctx, made.Members)
+	}
+	return made, err
+}
+
+func admit(s *catalog.State, conversation *catalog.Conversation, ids []string) error {
+	for _, id := range ids {
+		switch {
+		case slices.Contains(conversation.Members, id):
+		case len(conversation.Members) == MaxMembers:
+			return catalog.Invalidf("a conversation can have %d members", MaxMembers)
+		case s.CountConversations(id) >= maxJoined:
+			return catalog.Invalidf("the user %s is in %d conversations, which is the most", id, maxJoined)
+		default:
+			conversation.Members = append(conversation.Members, id)
+		}
+	}
+	return nil
+}
+
+// Add brings users into a conversation that who is in.
+func (s *Service) Add(ctx context.Context, who auth.Principal, conversationID string, ids []string) (*catalog.Conversation, error) {
+	return s.change(ctx, who, auth.TakePart, conversationID, func(state *catalog.State, c *catalog.Conversation) error { return admit(state, c, ids) })
+}
+
+// Remove takes users out of a conversation that who owns.
+func (s *Service) Remove(ctx context.Context, who auth.Principal, conversationID string, ids []string) (*catalog.Conversation, error) {
+	return s.change(ctx, who, auth.ManageConversation, conversationID, dismiss(func(id string) bool { return slices.Contains(ids, id) }))
+}
+
+// Leave takes who out. If they owned it, the longest member left does now.
+func (s *Service) Leave(ctx context.Context, who auth.Principal, conversationID string) error {
+	_, err := s.change(ctx, who, auth.TakePart, conversationID, dismiss(func(id string) bool { return id == who.ChatID() }))
+	return err
+}
+
+// Delete ends a conversation that who owns.
+func (s *Service) Delete(ctx context.Context, who auth.Principal, conversationID string) error {
+	_, err := s.change(ctx, who, auth.ManageConversation, conversationID, dismiss(func(string) bool { return true }))
+	return err
+}
+
+type edit func(*catalog.State, *catalog.Conversation) error
+
+func dismiss(leaves func(id string) bool) edit {
+	return func(_ *catalog.State, c *catalog.Conversation) error {
+		c.Members = slices.DeleteFunc(c.Members, leaves)
+		return nil
+	}
+}
+
+// change asks the policy again within the change: a member who has just been
+// removed must not add themselves back. A conversation that is left empty is deleted.
+func (s *Service) change(ctx context.Context, who auth.Principal, action auth.Action, id string, edit edit) (after *catalog.Conversation, err error) {
+	var before *catalog.Conversation
+	err = s.Catalog.Update(ctx, func(tx *catalog.Tx) error {
+		if err := s.Policy.DecideIn(tx.State, who, action, auth.Resource{ID: id}).Err(); err != nil {
+			return err
+		}
+		before = tx.Conversation(id)
+		after = &catalog.Conversation{Meta: before.Meta, Name: before.Name, Members: slices.Clone(before.Members)}
+		if err := edit(tx.State, after); err != nil {
+			return err
+		}
+		if len(after.Members) == 0 {
+			tx.Delete(before)
+		} else if !slices.Equal(before.Members, after.Members) {
+			tx.Put(after)
+		}
+		return nil
+	})
+	if before != nil { // Even after an error, the change may have been made.
+		stayed := func(id string) bool { return slices.Contains(before.Members, id) && slices.Contains(after.Members, id) }
+		s.rewriteDocuments(ctx, slices.DeleteFunc(slices.Concat(before.Members, after.Members), stayed))
+	}
+	return after, err
+}

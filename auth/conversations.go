@@ -1,0 +1,86 @@
+package auth
+
+import (
+	"strings"
+
+	"github.com/sluicemq/sluice/auth/lease"
+	"github.com/sluicemq/sluice/auth/names"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// ConversationsPrefix is mounted on the topic of conversations. Their names are
+// conversations/private/SENDER/RECIPIENT and conversations/group/GROUP/SENDER.
+const ConversationsPrefix = "conversations"
+
+const (
+	privateNames = ConversationsPrefix + "/private/"
+	groupNames   = ConversationsPrefix + "/group/"
+)
+
+// ChatGuest returns the principal of a chat user's current token.
+func ChatGuest(user *catalog.ChatUser, word *lease.Lease) Principal {
+	return Principal{UserID: chatGuest + user.ID, By: ByApplication, Stamp: user.TokenDigest, Lease: word}
+}
+
+// ChatID returns who's id as a chat user, or "".
+func (who Principal) ChatID() string {
+	if id, is := strings.CutPrefix(who.UserID, chatGuest); is {
+		return id
+	}
+	return ""
+}
+
+// chatUser returns nil if the token is no longer the user's.
+func (who Principal) chatUser(s *catalog.State) *catalog.ChatUser {
+	if user := s.ChatUserWithToken(who.Stamp); who.By == ByApplication && user != nil && user.ID == who.ChatID() {
+		return user
+	}
+	return nil
+}
+
+func chatGround(s *catalog.State, id string, action Action, resource Resource) Ground {
+	switch action {
+	case Chat:
+		return Granted
+	case TakePart, ManageConversation:
+		if !s.TakesPart(id, resource.ID) {
+			return NoSuchResource
+		}
+		return grantedIf(action == TakePart || s.Conversation(resource.ID).Members[0] == id)
+	case Publish, Watch:
+		if sender, recipient, is := twoLevelsAfter(privateNames, resource.Name); is {
+			return grantedIf(action == Publish && sender == id || action == Watch && recipient == id)
+		}
+		group, sender, is := twoLevelsAfter(groupNames, resource.Name)
+		return grantedIf(is && s.TakesPart(id, group) && (action == Watch || sender == id))
+	default:
+		return NotGranted
+	}
+}
+
+func twoLevelsAfter(start, name string) (first, second string, is bool) {
+	rest, starts := strings.CutPrefix(name, start)
+	first, second, is = strings.Cut(rest, "/")
+	return first, second, starts && is && !strings.Contains(second, "/")
+}
+
+// ChatFilters returns all that chatGround allows, for a broker that decides by itself.
+func ChatFilters(s *catalog.State, id string) (publish, watch []string) {
+	publish, watch = []string{privateNames + id + "/+"}, []string{privateNames + "+/" + id}
+	for _, conversation := range catalog.OldestFirst(s.ConversationsOf(id)) {
+		publish, watch = append(publish, groupNames+conversation.ID+"/"+id), append(watch, groupNames+conversation.ID+"/+")
+	}
+	return publish, watch
+}
+
+// chatExamples returns names among which one is allowed, if any that a filter matches is.
+// A message to oneself does not count, or the filter for what one sends would be granted.
+func chatExamples(s *catalog.State, id, filter string) (examples []string) {
+	_, granted := ChatFilters(s, id)
+	for _, grant := range granted {
+		if both, overlap := names.Intersect(filter, grant); overlap && both != privateNames+id+"/"+id {
+			examples = append(examples, names.Examples(both, 0)...)
+		}
+	}
+	return examples
+}

@@ -1,0 +1,161 @@
+package auth
+
+import (
+	"strings"
+
+	"github.com/sluicemq/sluice/auth/names"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// A filter is decided by deciding a few names that stand for all that it matches.
+// So no rule is written twice, and a filter cannot disagree with its messages.
+
+const everyHome = homes + "+/topics/+/#"
+
+// Reach returns the topics that a filter could bring who messages from, now or
+// after a grant: those that it matches in projects where they have a place, and
+// those that groups open.
+func (p *Policy) Reach(who Principal, filter string) []*catalog.Topic {
+	return catalog.Query(p.catalog, func(s *catalog.State) []*catalog.Topic {
+		user, serviceWide := who.user(s), len(who.standing(s, "").service) > 0
+		return names.TopicsOf(s, filter, func(topic *catalog.Topic) bool {
+			if who.IsGuest() {
+				return p.guestReaches(s, who, topic)
+			}
+			return user != nil && (serviceWide || user.MemberOf(topic.ProjectID) || topic.OpenToGroups() || p.isThings(s, topic.ID))
+		})
+	})
+}
+
+// DecideFilter allows a filter if it matches any name of these topics that who
+// may Watch. Each message must still be decided on its own.
+func (p *Policy) DecideFilter(who Principal, filter string, topics ...*catalog.Topic) Decision {
+	decision := p.Decide(who, Watch, Resource{Name: "$"}) // Refused, for want of a topic or worse.
+	for _, topic := range topics {
+		for _, name := range p.allowedExamples(who, filter, topic.ID) {
+			if one := p.Decide(who, Watch, Named(topic, name)); one.Allowed() {
+				return one
+			} else if one.Ground != ForeignName {
+				decision = one
+			}
+		}
+	}
+	return decision
+}
+
+// allowedExamples returns names among which one is allowed, if any of the topic's that the filter matches is.
+func (p *Policy) allowedExamples(who Principal, filter, topicID string) (examples []string) {
+	if !names.HasWildcard(filter) {
+		return []string{filter}
+	}
+	var parts []string
+	p.catalog.Read(func(s *catalog.State) {
+		if topic := s.Topic(topicID); topic != nil && who.By == ByApplication {
+			examples = chatExamples(s, who.ChatID(), filter)
+		} else if topic != nil {
+			parts = within(filter, names.Regions(s, topic))
+			examples = p.ruleExamples(s, who, parts, topic)
+		}
+	})
+	if grants := p.options.Vendors.GrantsOf(who.Vendor); grants != nil {
+		for _, part := range parts {
+			some, _ := grants.Examples(part)
+			examples = append(examples, some...)
+		}
+	}
+	return examples
+}
+
+func (p *Policy) ruleExamples(s *catalog.State, who Principal, parts []string, topic *catalog.Topic) (examples []string) {
+	grants, depth := []string{"#"}, 1
+	eachRule(s, who, Watch, topic, func(_ int, pattern string, deny bool) {
+		if deny {
+			depth = max(depth, levelsPast(pattern))
+		} else {
+			grants = append(grants, pattern)
+		}
+	})
+	for _, part := range parts {
+		granted := within(part, grants)
+		if p.isThings(s, topic.ID) {
+			granted = append(granted, within(part, thingExamples(s, who, part))...)
+		}
+		for _, one := range granted {
+			examples = append(examples, names.Examples(one, depth)...)
+		}
+	}
+	return examples
+}
+
+// within returns the part of a filter that is in each region.
+func within(filter string, regions []string) (parts []string) {
+	for _, region := range regions {
+		if part, overlaps := names.Intersect(filter, region); overlaps {
+			parts = append(parts, part)
+		}
+	}
+	return parts
+}
+
+// levelsPast returns a number of levels that is more than a pattern has.
+func levelsPast(pattern string) int { return strings.Count(pattern, "/") + 2 }
+
+// DecideElsewhere is Decide for a valid MQTT name on another broker.
+func (p *Policy) DecideElsewhere(who Principal, action Action, name string) Decision {
+	resource := Named(catalog.Query(p.catalog, func(s *catalog.State) *catalog.Topic { return names.TopicOf(s, name) }), name)
+	resource.Elsewhere = true
+	return p.Decide(who, action, resource)
+}
+
+// DecideWholeFilter allows a valid filter only if who may Watch every name that it
+// matches. It is for another broker, which does not ask about each delivery.
+func (p *Policy) DecideWholeFilter(who Principal, filter string) Decision {
+	examples, complete := p.refusedExamples(who, filter)
+	if !complete {
+		return Decision{Action: Watch, Ground: TooIntricate}
+	}
+	// A service admin could mount any name, so those that lead to no topic hide nothing.
+	mounts := names.HasWildcard(filter) && catalog.Query(p.catalog, who.IsServiceAdmin)
+	decision := Decision{Action: Watch, Ground: ForeignName}
+	for _, name := range examples {
+		if one := p.DecideElsewhere(who, Watch, name); one.Allowed() {
+			decision = one
+		} else if one.Ground != ForeignName || !mounts {
+			return one
+		}
+	}
+	return decision
+}
+
+// refusedExamples returns names among which one is refused, if any that the filter matches is.
+func (p *Policy) refusedExamples(who Principal, filter string) (examples []string, complete bool) {
+	if !names.HasWildcard(filter) {
+		return []string{filter}, true
+	}
+	parts := within(filter, []string{"#", everyHome, homes + "+/subscriptions/#", ThingsPrefix + "/#", ConversationsPrefix + "/#"})
+	if grants := p.options.Vendors.GrantsOf(who.Vendor); grants != nil {
+		for _, part := range parts {
+			some, complete := grants.Examples(part)
+			if examples = append(examples, some...); !complete {
+				return nil, false
+			}
+		}
+		return examples, true
+	}
+	depth := levelsPast(everyHome)
+	p.catalog.Read(func(s *catalog.State) {
+		for _, topic := range names.TopicsOf(s, filter, func(*catalog.Topic) bool { return true }) {
+			own := within(filter, names.Regions(s, topic))
+			parts = append(parts, own...)
+			eachRule(s, who, Watch, topic, func(_ int, pattern string, deny bool) {
+				if depth = max(depth, levelsPast(pattern)); deny {
+					parts = append(parts, within(pattern, own)...)
+				}
+			})
+		}
+	})
+	for _, part := range parts {
+		examples = append(examples, names.Examples(part, depth)...)
+	}
+	return examples, true
+}

@@ -1,0 +1,111 @@
+package auth
+
+import (
+	"strings"
+
+	"github.com/sluicemq/sluice/auth/names"
+	"github.com/sluicemq/sluice/auth/vendors"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// A guest is no user, and has no roles. All that a guest may do comes with their token.
+const (
+	guestMark   = "guest:"
+	vendorGuest = guestMark + "vendor:"
+	chatGuest   = guestMark + "chat:"
+	hostGuest   = guestMark + "rabbitmq:"
+
+	homes = "projects/"
+)
+
+// IsGuestID tells whether a Principal's UserID is a guest's.
+func IsGuestID(id string) bool { return strings.HasPrefix(id, guestMark) }
+
+// IsGuest tells whether who is one.
+func (who Principal) IsGuest() bool { return IsGuestID(who.UserID) }
+
+// VendorGuest returns the principal of a vendor's token. Tokens for one subject
+// share an id, and so their MQTT sessions.
+func VendorGuest(b *vendors.Bearer) Principal {
+	return Principal{UserID: vendorGuest + b.ID, By: ByVendor, Vendor: b, Expires: b.Expires, Lease: b.Lease}
+}
+
+// IsVendorAdmin tells whether who has the token of an admin vendor.
+func (p *Policy) IsVendorAdmin(who Principal) bool {
+	grants := p.options.Vendors.GrantsOf(who.Vendor)
+	return grants != nil && grants.Admin()
+}
+
+func (p *Policy) decideForGuest(s *catalog.State, who Principal, action Action, resource Resource) Decision {
+	decision := Decision{Action: action}
+	grants, inChat := p.options.Vendors.GrantsOf(who.Vendor), p.options.Conversations && who.chatUser(s) != nil
+	carried := action == Publish || action == Watch
+	switch {
+	case who.expired(), grants == nil && !inChat && who.By != ByHostToken:
+	case action == Connect:
+		decision.Ground = OpenToAll
+	case who.By == ByHostToken:
+		decision.Ground = grantedIf(who.Hosts.permit(action, resource))
+	case carried && !belongs(s, resource) && (!resource.Elsewhere || inChat):
+		decision.Ground = ForeignName
+	case inChat:
+		decision.Ground = chatGround(s, who.ChatID(), action, resource)
+	case carried:
+		decision.Ground, decision.Rule = p.vendorGround(grants, action, resource)
+	default:
+		decision.Ground = NotGranted
+	}
+	return decision
+}
+
+func grantedIf(granted bool) Ground {
+	if granted {
+		return Granted
+	}
+	return NotGranted
+}
+
+// belongs tells whether a resource's name leads to its topic.
+func belongs(s *catalog.State, resource Resource) bool {
+	topic := names.TopicOf(s, resource.Name)
+	return topic != nil && topic.ID == resource.ID
+}
+
+func (p *Policy) vendorGround(grants *vendors.Grants, action Action, resource Resource) (Ground, int) {
+	wanted, reserved := vendors.Publish, p.reservedStart(resource.Name)
+	if action == Watch {
+		wanted = vendors.Subscribe
+	}
+	if grants.Admin() {
+		return grantedIf(resource.Elsewhere || reserved == ""), 0
+	}
+	switch rule, allowed := grants.Decide(wanted, resource.Name, reserved); {
+	case allowed:
+		return AllowedByTemplate, rule
+	case rule > 0:
+		return DeniedByTemplate, rule
+	default:
+		return NotGranted, 0
+	}
+}
+
+// reservedStart returns the first level of a name that another part of the policy
+// guards. A template reaches it only by spelling that level out: not by a wildcard,
+// nor through a subject that happens to be "conversations".
+func (p *Policy) reservedStart(name string) string {
+	first, _, _ := strings.Cut(name, "/")
+	_, atHome := names.BelowHome(name)
+	if atHome || first == ThingsPrefix && p.options.Things || first == ConversationsPrefix && p.options.Conversations {
+		return first
+	}
+	return ""
+}
+
+// guestReaches is Reach's test for a guest.
+func (p *Policy) guestReaches(s *catalog.State, who Principal, topic *catalog.Topic) bool {
+	if who.By == ByApplication {
+		return topic == s.Mounted(ConversationsPrefix)
+	}
+	grants := p.options.Vendors.GrantsOf(who.Vendor)
+	return grants != nil && (len(topic.Prefixes) > 0 || grants.Spells(homes))
+}

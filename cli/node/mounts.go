@@ -1,0 +1,48 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/directory"
+	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// mountBuiltIns gives Things and conversations a topic each, if they are on and have
+// none. Another node may be doing the same.
+func (n *Node) mountBuiltIns(ctx context.Context, entries *catalog.Catalog, people *directory.Directory, service *pubsub.Service) error {
+	made := func(_ any, err error) error {
+		if _, exists := errors.AsType[catalog.ExistsError](err); exists {
+			return nil
+		}
+		return err
+	}
+	mount := func(on bool, prefix, projectName, topicName, description string) error {
+		if !on || catalog.Query(entries, func(s *catalog.State) bool { return s.Mounted(prefix) != nil }) {
+			return nil
+		}
+		err := errors.Join(catalog.CheckName(projectName, n.config.MaxNameBytes), catalog.CheckName(topicName, n.config.MaxNameBytes))
+		if err == nil {
+			err = made(people.CreateProject(ctx, auth.Principal{}, projectName, description))
+		}
+		project := catalog.Query(entries, func(s *catalog.State) *catalog.Project { return s.ProjectNamed(projectName) })
+		if err == nil && project != nil {
+			err = made(service.CreateTopic(ctx, project.ID, topicName, 0))
+			if topic := catalog.Query(entries, func(s *catalog.State) *catalog.Topic { return s.TopicNamed(project.ID, topicName) }); err == nil && topic != nil {
+				err = people.SetPrefixes(ctx, topic.ID, append(slices.Clip(topic.Prefixes), prefix))
+			}
+		}
+		if err != nil {
+			return fmt.Errorf("cannot set up the project and topic of the setting %s: %w", prefix, err)
+		}
+		return nil
+	}
+	things, chat := n.config.Things, n.config.Conversations
+	return errors.Join(
+		mount(things.Enabled, auth.ThingsPrefix, things.Project, things.Topic, "Things"),
+		mount(chat.Endpoint != "", auth.ConversationsPrefix, chat.Project, chat.Topic, "Conversations"))
+}

@@ -1,0 +1,62 @@
+package hooks
+
+import (
+	"cmp"
+	"fmt"
+	"net/http"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/sluicemq/sluice/auth/relay"
+	"github.com/sluicemq/sluice/auth/signin"
+)
+
+type emqxRequest struct {
+	Token         string `json:"token"`
+	UserName      string `json:"username"`
+	Password      string `json:"password"`
+	ClientID      string `json:"clientid"`
+	ClientRespelt string `json:"client_id"`
+	PeerHost      string `json:"peerhost"`
+	Topic         string `json:"topic"`
+	Action        string `json:"action"`
+}
+
+func (h *Hooks) readEMQX(request *http.Request) (r emqxRequest, client relay.Client, err error) {
+	err = h.withBody(request, maxBodyBytes, func(body []byte) error { return json.Unmarshal(body, &r) })
+	return r, relay.Client{Broker: "emqx", UserName: r.UserName, ID: cmp.Or(r.ClientID, r.ClientRespelt), Token: r.Token}, err
+}
+
+func emqxDeny(error) reply { return reply{contentType: jsonType, body: `{"result":"deny"}`} }
+
+func (h *Hooks) emqxAuth(request *http.Request) (reply, error) {
+	r, client, err := h.readEMQX(request)
+	if err != nil {
+		return reply{}, err
+	}
+	who, err := h.Relay.LogIn(request.Context(), client, r.Password, signin.AddressOf(r.PeerHost))
+	body := `{"result":"allow"`
+	if h.Policy.IsVendorAdmin(who) {
+		body += `,"is_superuser":true`
+	}
+	if !who.Expires.IsZero() {
+		// EMQX refuses a time that it could take for milliseconds.
+		const farFuture = 1<<32 - 1
+		body += fmt.Sprintf(`,"expire_at":%d`, min(who.Expires.Unix(), farFuture))
+	}
+	return reply{contentType: jsonType, body: body + "}"}, err
+}
+
+func (h *Hooks) emqxACL(request *http.Request) (reply, error) {
+	r, client, err := h.readEMQX(request)
+	switch {
+	case err != nil:
+	case r.Action == "publish":
+		_, err = h.Relay.Decide(request.Context(), client, r.Password, h.mayPublish(r.Topic))
+	case r.Action == "subscribe":
+		_, err = h.Relay.Decide(request.Context(), client, r.Password, h.maySubscribe(r.Topic))
+	default:
+		err = fmt.Errorf("%w: the action must be publish or subscribe", errMalformed)
+	}
+	return reply{contentType: jsonType, body: `{"result":"allow"}`}, err
+}

@@ -1,0 +1,64 @@
+package hooks
+
+import (
+	"crypto/x509"
+	"encoding/base64"
+	"encoding/json"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+
+	"github.com/sluicemq/sluice/auth/lease"
+	"github.com/sluicemq/sluice/stores"
+)
+
+func tokenFailure(err error) reply {
+	status := http.StatusBadRequest
+	switch {
+	case errors.Is(err, lease.ErrRefused):
+		status = http.StatusUnauthorized
+	case errors.Is(err, errStranger):
+		status = http.StatusForbidden
+	case errors.Is(err, errNoRabbitMQ):
+		status = http.StatusNotFound
+	}
+	return reply{status: status, contentType: jsonType, body: string(stores.ToJSON(map[string]string{"error": err.Error()}))}
+}
+
+// validateToken serves brokers that send a client's token and certificate themselves.
+func (h *Hooks) validateToken(request *http.Request) (reply, error) {
+	if h.RabbitMQ == nil {
+		return reply{}, errNoRabbitMQ
+	}
+	var r struct {
+		Token string          `json:"token"`
+		Cert  json.RawMessage `json:"cert"`
+	}
+	if err := h.withBody(request, maxBodyBytes, func(body []byte) error { return json.Unmarshal(body, &r) }); err != nil {
+		return reply{}, err
+	}
+	chain, err := x509.ParseCertificates(derOf(r.Cert))
+	if err != nil {
+		return reply{}, fmt.Errorf("%w: cert must be a certificate in PEM form, or in DER as base64 or a list of bytes", lease.ErrRefused)
+	}
+	token, err := h.RabbitMQ.VerifyFor(r.Token, chain)
+	return reply{contentType: jsonType, body: string(stores.ToJSON(token))}, err
+}
+
+// derOf returns nothing for a value that has none of the three forms.
+func derOf(value json.RawMessage) (der []byte) {
+	var text string
+	if json.Unmarshal(value, &text) != nil {
+		_ = json.Unmarshal(value, &der)
+		return der
+	}
+	for block, rest := pem.Decode([]byte(text)); block != nil; block, rest = pem.Decode(rest) {
+		der = append(der, block.Bytes...)
+	}
+	if der == nil {
+		der, _ = base64.StdEncoding.DecodeString(strings.Join(strings.Fields(text), ""))
+	}
+	return der
+}

@@ -1,0 +1,115 @@
+package hooks
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/relay"
+	"github.com/sluicemq/sluice/auth/signin"
+)
+
+// The QoS that refuses one filter of several.
+const refusedInV3, refusedInV5 = 128, 135
+
+const maxFilters = 1000
+
+type verneRequest struct {
+	Mountpoint string        `json:"mountpoint"`
+	ClientID   string        `json:"client_id"`
+	UserName   string        `json:"username"`
+	Password   string        `json:"password"`
+	PeerAddr   string        `json:"peer_addr"`
+	Topic      string        `json:"topic"`
+	Topics     []verneFilter `json:"topics"`
+}
+
+// verneFilter goes back with its options, which VerneMQ would otherwise reset.
+type verneFilter struct {
+	Topic          string         `json:"topic"`
+	QoS            int            `json:"qos"`
+	NoLocal        jsontext.Value `json:"no_local,omitzero"`
+	RAP            jsontext.Value `json:"rap,omitzero"`
+	RetainHandling jsontext.Value `json:"retain_handling,omitzero"`
+}
+
+func verneMQError(error) reply {
+	return reply{contentType: jsonType, body: `{"result":{"error":"not_allowed"}}`}
+}
+
+func (h *Hooks) verneMQ(request *http.Request) (reply, error) {
+	name, v5 := strings.CutSuffix(request.Header.Get("Vernemq-Hook"), "_m5")
+	if strings.HasPrefix(name, "on_") { // News of a client, which asks nothing.
+		return reply{contentType: jsonType, body: "{}"}, nil
+	}
+	var r verneRequest
+	limit := int64(maxBodyBytes)
+	if name == "auth_on_publish" {
+		limit = max(limit, h.MaxPublishBytes)
+	}
+	if err := h.withBody(request, limit, func(body []byte) error { return json.Unmarshal(body, &r) }); err != nil {
+		return reply{}, err
+	}
+	client := relay.Client{Broker: "vernemq/" + r.Mountpoint, UserName: r.UserName, ID: r.ClientID}
+	ok := reply{contentType: jsonType, body: `{"result":"ok"}`}
+	switch name {
+	case "auth_on_register":
+		_, err := h.Relay.LogIn(request.Context(), client, r.Password, signin.AddressOf(r.PeerAddr))
+		return ok, err
+	case "auth_on_publish":
+		who, err := h.Relay.Decide(request.Context(), client, "", h.mayPublish(r.Topic))
+		ok.maxAge = h.maxAgeFor(who)
+		return ok, err
+	case "auth_on_subscribe":
+		return h.verneSubscribe(request, client, r.Topics, v5)
+	default:
+		return reply{}, fmt.Errorf("%w: its vernemq-hook header names no hook that is served", errMalformed)
+	}
+}
+
+func (h *Hooks) maxAgeFor(who auth.Principal) time.Duration {
+	if who.Expires.IsZero() {
+		return h.MaxAge
+	}
+	return min(h.MaxAge, time.Until(who.Expires))
+}
+
+func (h *Hooks) verneSubscribe(request *http.Request, client relay.Client, filters []verneFilter, v5 bool) (reply, error) {
+	// An empty list in an answer would allow everything.
+	if len(filters) == 0 || len(filters) > maxFilters {
+		return reply{}, fmt.Errorf("%w: expected from 1 to %d topics", errMalformed, maxFilters)
+	}
+	refusedQoS, answer := refusedInV3, reply{contentType: jsonType, body: `{"result":"ok"}`}
+	if v5 {
+		refusedQoS = refusedInV5
+	}
+	var why error
+	for i, filter := range filters {
+		who, err := h.Relay.Decide(request.Context(), client, "", h.maySubscribe(filter.Topic))
+		refusal, refused := errors.AsType[auth.RefusedError](err)
+		switch {
+		case err == nil:
+			answer.maxAge = h.maxAgeFor(who)
+		case refused && refusal.Ground != auth.BadCredential && refusal.Ground != auth.StalePolicy:
+			filters[i].QoS, why = refusedQoS, err
+		default:
+			return reply{}, err
+		}
+	}
+	if why == nil {
+		return answer, nil
+	}
+	h.Log.WithField("reason", why.Error()).WithField("hook", "/vernemq").Info("hook refused a filter")
+	list, err := json.Marshal(filters)
+	form := `{"result":"ok","topics":%s}`
+	if v5 {
+		form = `{"result":"ok","modifiers":{"topics":%s}}`
+	}
+	return reply{contentType: jsonType, body: fmt.Sprintf(form, list)}, err
+}

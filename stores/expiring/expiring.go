@@ -1,0 +1,95 @@
+// Package expiring keeps records that end at a time, for all nodes to see.
+package expiring
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/sluicemq/sluice/stores"
+)
+
+const format = 1
+
+// Item is a value and when it ends.
+type Item[V any] struct {
+	Format int       `json:"format"`
+	Ends   time.Time `json:"ends"`
+	Value  V         `json:"value"`
+}
+
+// Live tells whether the item has yet to end. The zero Item has ended.
+func (i Item[V]) Live() bool { return time.Now().Before(i.Ends) }
+
+// Table is safe for concurrent use.
+type Table[V any] struct {
+	Records stores.Records
+	Kind    stores.Kind
+}
+
+// Key returns a key of fixed size for any texts, which it does not reveal.
+func Key(parts ...string) string {
+	return fmt.Sprintf("%.20x", sha256.Sum256(fmt.Appendf(nil, "%q", parts)))
+}
+
+// Get returns the zero Item if there is none that is Live.
+func (t Table[V]) Get(ctx context.Context, key string) (Item[V], error) {
+	record, err := t.Records.Get(ctx, t.Kind, key)
+	if errors.Is(err, stores.ErrNotFound) {
+		return Item[V]{}, nil
+	} else if err != nil {
+		return Item[V]{}, err
+	}
+	return decode[V](record)
+}
+
+func decode[V any](record stores.Record) (item Item[V], err error) {
+	if record.Version != stores.Absent {
+		err = stores.FromJSON(record.Value, &item, &item.Format, format)
+	}
+	if err != nil || !item.Live() {
+		return Item[V]{}, err
+	}
+	return item, nil
+}
+
+// Update lets edit change what Get would return, and stores that if edit says so.
+// edit may run again; its first run is on a guess that there is no item.
+func (t Table[V]) Update(ctx context.Context, key string, edit func(*Item[V]) (changed bool)) (Item[V], error) {
+	var current stores.Record
+	for guessed := true; ; guessed = false {
+		item, err := decode[V](current)
+		if err != nil {
+			return item, err
+		}
+		if item.Format = format; edit(&item) {
+			current, err = t.Records.Swap(ctx, t.Kind, key, current.Version, stores.ToJSON(item))
+			if !errors.Is(err, stores.ErrConflict) && !errors.Is(err, stores.ErrNotFound) {
+				return item, err
+			}
+		} else if !guessed {
+			return item, nil
+		} else if current, err = t.Records.Get(ctx, t.Kind, key); err != nil && !errors.Is(err, stores.ErrNotFound) {
+			return item, err
+		}
+	}
+}
+
+// Put replaces whatever is there.
+func (t Table[V]) Put(ctx context.Context, key string, value V, ends time.Time) (Item[V], error) {
+	return t.Update(ctx, key, func(item *Item[V]) bool {
+		item.Value, item.Ends = value, ends
+		return true
+	})
+}
+
+// Sweep deletes the items that have ended. What it cannot, the next one will.
+func (t Table[V]) Sweep(ctx context.Context) {
+	_ = stores.Each(ctx, t.Records, t.Kind, "", func(record stores.KeyedRecord) {
+		if item, err := decode[V](record.Record); err == nil && !item.Live() {
+			_, _ = t.Records.Swap(ctx, t.Kind, record.Key, record.Version, nil)
+		}
+	})
+}
