@@ -90,6 +90,21 @@ const (
 	ModifyAckDeadline      Action = "subscriptions:modifyAckDeadline"
 	ShowSubscriptionACL    Action = "subscriptions:acl"
 	ModifySubscriptionACL  Action = "subscriptions:modifyAcl"
+	Peek                   Action = "subscriptions:peek"
+	Seek                   Action = "subscriptions:seek"
+	Redrive                Action = "subscriptions:redrive"
+	ModifyDeliveryPolicy   Action = "subscriptions:modifyDeliveryPolicy"
+	ModifyPushConfig       Action = "subscriptions:modifyPushConfig"
+	VerifyPushEndpoint     Action = "subscriptions:verifyPushEndpoint"
+
+	ListSchemas     Action = "schemas:list"
+	ShowSchema      Action = "schemas:show"
+	CreateSchema    Action = "schemas:create"
+	UpdateSchema    Action = "schemas:update"
+	DeleteSchema    Action = "schemas:delete"
+	ValidateMessage Action = "schemas:validateMessage"
+	AttachSchema    Action = "topics:attachSchema"
+	DetachSchema    Action = "topics:detachSchema"
 )
 
 // Scope is what an action is done to, and so which of a caller's roles count.
@@ -215,6 +230,21 @@ var specs = map[Action]Spec{
 	ModifyOffset:           byRoleAndACL(Subscription, ProjectAdmin, Consumer),
 	TimeToOffset:           byRoleAndACL(Subscription, ProjectAdmin, Consumer),
 	ModifyAckDeadline:      byRoleAndACL(Subscription, ProjectAdmin, Consumer),
+	Peek:                   byRoleAndACL(Subscription, ProjectAdmin, Consumer),
+	Seek:                   byRoleAndACL(Subscription, ProjectAdmin, Consumer),
+	Redrive:                byRoleAndACL(Subscription, ProjectAdmin, Consumer),
+	ModifyDeliveryPolicy:   byRoleAndACL(Subscription, ProjectAdmin),
+	ModifyPushConfig:       byRoleAndACL(Subscription, ProjectAdmin),
+	VerifyPushEndpoint:     byRoleAndACL(Subscription, ProjectAdmin),
+
+	ListSchemas:     byRole(Project, ProjectAdmin),
+	ShowSchema:      byRole(Project, ProjectAdmin),
+	CreateSchema:    byRole(Project, ProjectAdmin),
+	UpdateSchema:    byRole(Project, ProjectAdmin),
+	DeleteSchema:    byRole(Project, ProjectAdmin),
+	ValidateMessage: byRole(Project, ProjectAdmin),
+	AttachSchema:    byRole(Topic, ProjectAdmin),
+	DetachSchema:    byRole(Topic, ProjectAdmin),
 }
 
 // Spec describes the action. An unknown action has the zero Spec, which allows nobody.

@@ -14,6 +14,7 @@ const (
 	LacksRole
 	NoSuchResource
 	NotOnACL
+	Pushed
 	NoSubscription
 	ForeignName
 	DeniedByRule
@@ -73,8 +74,10 @@ func (d Decision) Reason() string {
 		return "the resource does not exist"
 	case NotOnACL:
 		return fmt.Sprintf("the role %s has %s, but the caller is not on the resource's ACL", d.Role, d.Action)
+	case Pushed:
+		return "the subscription is pushed, so only a service admin or a push_worker may pull it"
 	case NoSubscription:
-		return "the caller may pull none of the topic's subscriptions, and no topic rule allows the name"
+		return "the caller may pull none of the topic's unfiltered subscriptions, and no topic rule allows the name"
 	case ForeignName:
 		return "the MQTT name is not one of the topic's"
 	case DeniedByRule:
@@ -86,7 +89,7 @@ func (d Decision) Reason() string {
 	case AllowedByTemplate:
 		return fmt.Sprintf("the vendor's topic %d allows the name", d.Rule)
 	case TooIntricate:
-		return "the vendor's templates are too intricate to tell what the filter matches"
+		return "the filter is too long, or the vendor's templates too intricate, to tell what it matches"
 	case NotGranted:
 		return fmt.Sprintf("nothing that comes with the caller's token grants %s there", d.Action)
 	case Granted:

@@ -23,6 +23,8 @@ type Resource struct {
 	Name string
 	// Elsewhere is set if another broker carries the message. A vendor then needs no topic.
 	Elsewhere bool
+	// New stands for a subscription that is about to be made, and so has an empty ACL.
+	New bool
 }
 
 // Options tune a Policy.
@@ -110,10 +112,12 @@ func (p *Policy) ground(s *catalog.State, who Principal, action Action, resource
 	switch {
 	case !permitted:
 		return LacksRole, ""
-	case spec.Scope >= Topic && !exists(s, spec.Scope, resource):
+	case spec.Scope >= Topic && !resource.New && !exists(s, spec.Scope, resource):
 		return NoSuchResource, role
 	case who.Root:
 		return ServiceToken, ""
+	case action == Pull && !spec.derived && s.Subscription(resource.ID).Push != nil && !held.pushes():
+		return Pushed, role
 	case spec.derived:
 		return p.watchGround(s, who, held, resource.ID), role
 	case !spec.ACL || !p.options.PerResourceAuth || held.admin():
@@ -129,10 +133,10 @@ func (p *Policy) ground(s *catalog.State, who Principal, action Action, resource
 // them the same messages, so that MQTT by itself shows nobody more than REST.
 func (p *Policy) watchGround(s *catalog.State, who Principal, held standing, topicID string) Ground {
 	if held.admin() || !p.options.PerResourceAuth {
-		if _, creates := held.permits(s, CreateSubscription); creates || s.HasSubscriptions(topicID) {
+		if _, creates := held.permits(s, CreateSubscription); creates || s.HasWholeSubscription(topicID) {
 			return HasRole
 		}
-	} else if who.listedBy(s, s.ListedOnSubscriptionOf, topicID) {
+	} else if who.listedBy(s, s.ListedOnWholeSubscription, topicID) {
 		return OnACL
 	}
 	return NoSubscription

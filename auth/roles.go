@@ -54,6 +54,9 @@ func (s standing) empty() bool { return !s.root && len(s.service)+len(s.project)
 
 func (s standing) serviceAdmin() bool { return s.root || slices.Contains(s.service, ServiceAdmin) }
 
+// pushes tells whether the caller may pull what is meant to be pushed.
+func (s standing) pushes() bool { return s.serviceAdmin() || slices.Contains(s.service, pushWorker) }
+
 // admin tells whether ACLs do not apply.
 func (s standing) admin() bool {
 	return s.serviceAdmin() || slices.ContainsFunc(s.project, isProjectAdmin)

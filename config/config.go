@@ -59,6 +59,8 @@ type Config struct {
 	RedisURL             string
 	RabbitMQ             RabbitMQ
 
+	Push Push
+
 	Retention       time.Duration
 	CacheBytes      int
 	BackendTimeout  time.Duration
@@ -89,6 +91,14 @@ type MQTT struct {
 	MaxSubscriptions      int
 	MaxInflight           int
 	MaxRetained           int
+}
+
+// Push is the settings whose keys start with "push_".
+type Push struct {
+	Enabled       bool
+	AllowNetworks []netip.Prefix
+	CAFile        string
+	Timeout       time.Duration
 }
 
 // Kafka is the settings whose keys start with "kafka_".

@@ -79,6 +79,11 @@ func (c *Config) settings() []setting {
 		{"redis_url", "", "Redis that also holds the chat users' mappings", text(&c.RedisURL)},
 		{"rabbitmq", "", "tokens for RabbitMQ, as JSON", structured(&c.RabbitMQ, finishRabbitMQ)},
 
+		{"push_enabled", "true", "serve push subscriptions", boolean(&c.Push.Enabled)},
+		{"push_allow_networks", "", "addresses and networks that may be pushed to although they are not public", networks(&c.Push.AllowNetworks)},
+		{"push_ca_file", "", "PEM file of CAs that vouch for push endpoints, besides the system's", text(&c.Push.CAFile)},
+		{"push_timeout", "30s", "how long an endpoint has to answer", duration(&c.Push.Timeout, 100*time.Millisecond, time.Minute)},
+
 		{"retention", "7d", "how long a new topic keeps messages", duration(&c.Retention, time.Second, 36500*day)},
 		{"cache_bytes", "64MiB", "memory for recently published and recently read messages", size(&c.CacheBytes, 1<<20, math.MaxInt)},
 		{"backend_timeout", "10s", "how long a request waits for Kafka or MongoDB", duration(&c.BackendTimeout, 100*time.Millisecond, time.Minute)},

@@ -21,6 +21,8 @@ paths:
       summary: Publish a batch, all or none
       tags: [Messages]
       x-action: topics:publish
+      parameters:
+        - $ref: "#/components/parameters/idempotencyKey"
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Publish"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/MessageIds"}}}}
@@ -191,6 +193,149 @@ paths:
         - $ref: "#/components/parameters/time"
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Offset"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/subscriptions/{subscription}:seek:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/subscription"}]
+    post:
+      operationId: seek
+      summary: Move to a time
+      tags: [Subscriptions]
+      x-action: subscriptions:seek
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Seek"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/subscriptions/{subscription}:peek:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/subscription"}]
+    post:
+      operationId: peek
+      summary: Show unacked messages or dead letters, and change nothing
+      tags: [Delivery]
+      x-action: subscriptions:peek
+      requestBody: {required: false, content: {application/json: {schema: {$ref: "#/components/schemas/Peek"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ReceivedMessages"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/subscriptions/{subscription}:redrive:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/subscription"}]
+    post:
+      operationId: redrive
+      summary: Offer the subscription its dead letters again
+      tags: [Delivery]
+      x-action: subscriptions:redrive
+      requestBody: {required: false, content: {application/json: {schema: {$ref: "#/components/schemas/Redrive"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Redriven"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/subscriptions/{subscription}:modifyDeliveryPolicy:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/subscription"}]
+    post:
+      operationId: modifyDeliveryPolicy
+      summary: Replace or remove the retry and dead-letter policies
+      tags: [Delivery]
+      x-action: subscriptions:modifyDeliveryPolicy
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Policies"}}}}
+      responses:
+        "200": {$ref: "#/components/responses/Empty"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/subscriptions/{subscription}:modifyPushConfig:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/subscription"}]
+    post:
+      operationId: modifyPushConfig
+      summary: Start, change or end pushing
+      tags: [Delivery]
+      x-action: subscriptions:modifyPushConfig
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/PushEdit"}}}}
+      responses:
+        "200": {$ref: "#/components/responses/Empty"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/subscriptions/{subscription}:verifyPushEndpoint:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/subscription"}]
+    post:
+      operationId: verifyPushEndpoint
+      summary: Ask the endpoint's host for the verification hash
+      tags: [Delivery]
+      x-action: subscriptions:verifyPushEndpoint
+      responses:
+        "200": {$ref: "#/components/responses/Empty"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/schemas:
+    parameters: [{$ref: "#/components/parameters/project"}]
+    get:
+      operationId: listSchemas
+      summary: List schemas, oldest first
+      tags: [Schemas]
+      x-action: schemas:list
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Schemas"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/schemas/{schema}:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/schema"}]
+    get:
+      operationId: showSchema
+      summary: Show a schema
+      tags: [Schemas]
+      x-action: schemas:show
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Schema"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      operationId: createSchema
+      summary: Create a schema
+      tags: [Schemas]
+      x-action: schemas:create
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Schema"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Schema"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: updateSchema
+      summary: Change a schema
+      tags: [Schemas]
+      x-action: schemas:update
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Schema"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Schema"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteSchema
+      summary: Delete a schema, and detach it
+      tags: [Schemas]
+      x-action: schemas:delete
+      responses:
+        "200": {$ref: "#/components/responses/Empty"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/schemas/{schema}:validate:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/schema"}]
+    post:
+      operationId: validateMessage
+      summary: Try a payload
+      tags: [Schemas]
+      x-action: schemas:validateMessage
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Payload"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Notice"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/topics/{topic}:attachSchema:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/topic"}]
+    post:
+      operationId: attachSchema
+      summary: Replace a topic's schema
+      tags: [Schemas]
+      x-action: topics:attachSchema
+      requestBody: {required: false, content: {application/json: {schema: {$ref: "#/components/schemas/SchemaReference"}}}}
+      responses:
+        "200": {$ref: "#/components/responses/Empty"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/topics/{topic}:detachSchema:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/topic"}]
+    post:
+      operationId: detachSchema
+      summary: Remove a topic's schema
+      tags: [Schemas]
+      x-action: topics:detachSchema
+      responses:
+        "200": {$ref: "#/components/responses/Empty"}
         default: {$ref: "#/components/responses/Error"}
   /v1/projects/{project}/topics/{topic}:acl:
     parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/topic"}]
@@ -800,12 +945,14 @@ components:
     uuid: {name: uuid, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
     group: {name: group, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
     serial: {name: serial, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
+    schema: {name: schema, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
     action: {name: action, in: path, required: true, schema: {type: string}, example: "topics:publish"}
     pageSize: {name: pageSize, in: query, description: Absent or 0 gives everything., schema: {type: integer}}
     pageToken: {name: pageToken, in: query, description: The nextPageToken of the page before., schema: {type: string}}
     details: {name: details, in: query, description: In a list of users it adds their projects., schema: {type: boolean}}
     inProject: {name: project, in: query, description: Only this project's members., schema: {type: string}}
     time: {name: time, in: query, required: true, schema: {type: string, format: date-time}}
+    idempotencyKey: {name: Idempotency-Key, in: header, description: A repeat within ten minutes stores nothing., schema: {type: string, maxLength: 255}}
     ifMatch: {name: If-Match, in: header, description: An ETag that the ACL must still have; otherwise 412., schema: {type: string}}
 
   headers:
@@ -874,13 +1021,15 @@ components:
       type: object
       required: [receivedMessages]
       properties:
+        next: {type: string, description: In a peek that may have more to show.}
         receivedMessages:
           type: array
           items:
             type: object
-            required: [ackId, message]
+            required: [message]
             properties:
-              ackId: {type: string}
+              ackId: {type: string, description: Not in a peek.}
+              deliveryAttempt: {type: integer, description: For an individual subscription.}
               message:
                 allOf: [{$ref: "#/components/schemas/Message"}]
                 required: [messageId, data, publishTime]
@@ -899,15 +1048,17 @@ components:
         ackIds: {$ref: "#/components/schemas/Names", description: The leases to change; 0 seconds gives them back.}
 
     NewTopic:
-      type: object
+      allOf: [{$ref: "#/components/schemas/SchemaReference"}]
       properties:
         messageRetentionDuration: {$ref: "#/components/schemas/Duration"}
     Retention:
-      allOf: [{$ref: "#/components/schemas/NewTopic"}]
+      type: object
       required: [messageRetentionDuration]
+      properties:
+        messageRetentionDuration: {$ref: "#/components/schemas/Duration"}
     Topic:
-      allOf: [{$ref: "#/components/schemas/Retention"}]
-      required: [name, created_on]
+      allOf: [{$ref: "#/components/schemas/NewTopic"}]
+      required: [name, created_on, messageRetentionDuration]
       properties:
         name: {type: string, examples: [/projects/demo/topics/news]}
         created_on: {$ref: "#/components/schemas/Time"}
@@ -919,18 +1070,25 @@ components:
         topics: {type: array, items: {$ref: "#/components/schemas/Topic"}}
 
     NewSubscription:
-      type: object
+      allOf: [{$ref: "#/components/schemas/Policies"}]
       required: [topic]
       properties:
         topic: {type: string, description: Answers put a slash before it., examples: [projects/demo/topics/news]}
         ackMode: {enum: [cumulative, individual], default: cumulative}
         ackDeadlineSeconds: {type: integer, minimum: 0, maximum: 600, default: 10}
+        filter: {type: string, maxLength: 4096}
+        pushConfig: {$ref: "#/components/schemas/PushConfig"}
     Subscription:
       allOf: [{$ref: "#/components/schemas/NewSubscription"}]
       required: [name, ackMode, ackDeadlineSeconds, pushConfig, createdOn]
       properties:
         name: {type: string, examples: [/projects/demo/subscriptions/inbox]}
-        pushConfig: {type: object, description: "ARGO's fields, all empty."}
+        pushStatus: {type: string}
+        lastPushError:
+          type: object
+          properties:
+            message: {type: string}
+            time: {$ref: "#/components/schemas/Time"}
         createdOn: {$ref: "#/components/schemas/Time"}
         backlog: {type: integer}
         oldestUnackedAgeSeconds: {type: number}
@@ -1144,6 +1302,91 @@ components:
       properties:
         groups: {type: array, items: {$ref: "#/components/schemas/Group"}}
 
+    Seek:
+      type: object
+      required: [time]
+      properties:
+        time: {$ref: "#/components/schemas/Time"}
+    Peek:
+      type: object
+      properties:
+        maxMessages: {type: integer, default: 10}
+        from: {type: string, description: The lowest message id to show.}
+        deadLetters: {type: boolean}
+    Redrive:
+      type: object
+      properties:
+        maxMessages: {type: integer}
+    Redriven:
+      type: object
+      required: [redriven, more]
+      properties:
+        redriven: {type: integer}
+        more: {type: boolean}
+    Policies:
+      type: object
+      properties:
+        retryPolicy:
+          type: [object, "null"]
+          properties:
+            minimumBackoff: {type: string, default: 10s}
+            maximumBackoff: {type: string, default: 600s}
+        deadLetterPolicy:
+          type: [object, "null"]
+          required: [deadLetterTopic]
+          properties:
+            deadLetterTopic: {type: string, examples: [projects/shop/topics/failed]}
+            maxDeliveryAttempts: {type: integer, minimum: 1, maximum: 100, default: 5}
+    PushConfig:
+      type: object
+      properties:
+        type: {enum: ["", http_endpoint, mattermost]}
+        pushEndpoint: {type: string}
+        maxMessages: {type: integer, default: 1}
+        authorizationHeader:
+          type: object
+          properties:
+            type: {enum: [autogen, disabled]}
+            value: {type: string, readOnly: true}
+        retryPolicy:
+          type: object
+          properties:
+            type: {enum: [linear, slowstart]}
+            period: {type: integer, default: 3000, description: In milliseconds.}
+        verificationHash: {type: string, readOnly: true}
+        verified: {type: boolean, readOnly: true}
+        mattermostUrl: {type: string}
+        mattermostUsername: {type: string}
+        mattermostChannel: {type: string}
+        base64Decode: {type: boolean}
+    PushEdit:
+      type: object
+      required: [pushConfig]
+      properties:
+        pushConfig: {$ref: "#/components/schemas/PushConfig"}
+
+    Schema:
+      type: object
+      properties:
+        uuid: {type: string, readOnly: true}
+        name: {type: string, examples: [projects/harbour/schemas/manifest]}
+        type: {enum: [json, avro]}
+        schema: {type: object}
+    Schemas:
+      type: object
+      required: [schemas]
+      properties:
+        schemas: {type: array, items: {$ref: "#/components/schemas/Schema"}}
+    SchemaReference:
+      type: object
+      properties:
+        schema: {type: string, examples: [projects/harbour/schemas/manifest]}
+    Payload: {description: "The JSON document or, for Avro, an object with its base64 as data."}
+    Notice:
+      type: object
+      properties:
+        message: {type: string}
+
     HostToken:
       type: object
       required: [token]
@@ -1187,7 +1430,7 @@ components:
       required: [status]
       properties:
         status: {const: ok}
-        push_functionality: {const: disabled}
+        push_functionality: {enum: [enabled, disabled]}
     Version:
       type: object
       required: [build_time, golang, compiler, os, architecture]

@@ -11,6 +11,7 @@ import (
 
 	"github.com/sluicemq/sluice/pubsub"
 	"github.com/sluicemq/sluice/pubsub/cursor"
+	"github.com/sluicemq/sluice/stores/catalog"
 )
 
 // ackPrefix is followed by a message's id to make its ackId. Clients build these too.
@@ -100,7 +101,10 @@ func (a *API) ModifyAckDeadline(c *Call) (any, error) {
 		return nil, err
 	}
 	if !body.AckIDs.given {
-		return nil, a.PubSub.SetAckDeadline(c.ctx(), c.Subscription.ID, seconds)
+		return nil, a.PubSub.ChangeSubscription(c.ctx(), c.Subscription.ID, func(s *catalog.Subscription) error {
+			s.AckDeadlineSeconds = seconds
+			return nil
+		})
 	}
 	return nil, body.AckIDs.act(func(ids []int64) error {
 		return a.PubSub.ModifyLeases(c.Subscription.ID, ids, time.Duration(seconds)*time.Second)

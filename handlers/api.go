@@ -29,8 +29,10 @@ type API struct {
 	PubSub    *pubsub.Service
 	Desk      *signin.Desk
 	Authority *certs.Authority
-	// RabbitMQ is nil unless it is set up.
-	RabbitMQ *rabbitmq.Service
+	// RabbitMQ and Push are nil while they are off.
+	RabbitMQ     *rabbitmq.Service
+	Push         Pusher
+	MaxNameBytes int
 	// Version is this build's release.
 	Version string
 	// MaxPendingBytes bounds the large bodies of all the requests in progress.

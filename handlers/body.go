@@ -43,6 +43,16 @@ func (a *API) decode(c *Call, value any, invalid Problem) error {
 	return a.withBody(c, invalid, func(body []byte) error { return unmarshal(body, value) })
 }
 
+// decodeOptional takes an empty body for {}.
+func (a *API) decodeOptional(c *Call, value any, invalid Problem) error {
+	return a.withBody(c, invalid, func(body []byte) error {
+		if err := unmarshal(body, value); !errors.Is(err, errEmptyBody) {
+			return err
+		}
+		return nil
+	})
+}
+
 // withBody lends parse the call's body as UTF-8.
 func (a *API) withBody(c *Call, invalid Problem, parse func(body []byte) error) error {
 	limits := a.PubSub.Limits()

@@ -28,6 +28,21 @@ func (a *API) ModifyOffset(c *Call) (any, error) {
 	return nil, a.PubSub.MoveTo(c.ctx(), c.Subscription.ID, body.Offset)
 }
 
+// Seek moves a subscription to a time.
+func (a *API) Seek(c *Call) (any, error) {
+	var body struct {
+		Time string `json:"time"`
+	}
+	if err := a.decode(c, &body, invalidArguments("Seek")); err != nil {
+		return nil, err
+	}
+	at, err := parseTime(body.Time)
+	if err != nil {
+		return nil, invalidArguments("Seek").because(`"time" must be like 2026-01-02T03:04:05Z`)
+	}
+	return done{}, a.PubSub.Seek(c.ctx(), c.Subscription.ID, at)
+}
+
 // TimeToOffset finds the first message published at or after a time.
 func (a *API) TimeToOffset(c *Call) (any, error) {
 	at, err := parseTime(c.Request.URL.Query().Get("time"))

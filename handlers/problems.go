@@ -17,6 +17,7 @@ import (
 	"github.com/sluicemq/sluice/auth/token"
 	"github.com/sluicemq/sluice/brokers"
 	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/pubsub/filter"
 	"github.com/sluicemq/sluice/stores"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
@@ -96,7 +97,7 @@ func problemOf(err error) Problem {
 		return problem(http.StatusConflict, "User is already a member of the project")
 	case errors.Is(err, password.ErrWrong), errors.Is(err, token.ErrInvalid), errors.Is(err, lease.ErrRefused):
 		return problem(http.StatusUnauthorized, "Unauthorized").because("%v", err)
-	case errors.Is(err, certs.ErrNoAuthority), errors.Is(err, directory.ErrGroupFromFile):
+	case errors.Is(err, certs.ErrNoAuthority), errors.Is(err, directory.ErrGroupFromFile), errors.Is(err, pubsub.ErrNoDeadLetters), errors.Is(err, pubsub.ErrKeyReused):
 		return problem(http.StatusConflict, "Conflict").because("%v", err)
 	case errors.Is(err, directory.ErrLastAdmin):
 		return problem(http.StatusConflict, "User is the last service admin").because("%v", err)
@@ -113,7 +114,7 @@ func problemOf(err error) Problem {
 	}
 	for _, outage := range []error{
 		stores.ErrUnavailable, stores.ErrNewerFormat, brokers.ErrUnavailable, brokers.ErrFull, pubsub.ErrBusy, pubsub.ErrDraining,
-		openid.ErrUnavailable, lease.ErrUnavailable,
+		openid.ErrUnavailable, lease.ErrUnavailable, pubsub.ErrUnsettled,
 	} {
 		if errors.Is(err, outage) {
 			return problem(http.StatusServiceUnavailable, "Service unavailable").because("%v", outage)
@@ -149,6 +150,12 @@ func typedProblem(err error) (Problem, bool) {
 	}
 	if e, ok := errors.AsType[directory.MountedError](err); ok {
 		return Problem{Code: http.StatusConflict, Message: "Prefix is already mounted", Status: "ALREADY_EXISTS"}.because("%v", e), true
+	}
+	if e, ok := errors.AsType[pubsub.SchemaError](err); ok {
+		return badRequest(fmt.Sprintf("Message %d data is not valid: %s", e.Index, e.Fault)), true
+	}
+	if e, ok := errors.AsType[filter.SyntaxError](err); ok {
+		return badRequest("Invalid filter " + e.Error()), true
 	}
 	if e, ok := errors.AsType[pubsub.OutOfBoundsError](err); ok {
 		return badRequest("Offset out of bounds").because("%v", e), true

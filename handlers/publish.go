@@ -1,7 +1,11 @@
 package handlers
 
 import (
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
+	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -11,8 +15,14 @@ import (
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
+const maxKeyBytes = 255
+
 // Publish stores a batch of messages, all or none.
 func (a *API) Publish(c *Call) (any, error) {
+	keys := c.Request.Header["Idempotency-Key"]
+	if len(keys) > 1 || len(keys) == 1 && (keys[0] == "" || len(keys[0]) > maxKeyBytes) {
+		return nil, invalidArguments("Message").because("there can be one Idempotency-Key, of 1 to %d bytes", maxKeyBytes)
+	}
 	var messages []pubsub.Message
 	err := a.withBody(c, invalidArguments("Message"), func(body []byte) (err error) {
 		messages, err = parseMessages(body, a.PubSub.Limits())
@@ -27,8 +37,24 @@ func (a *API) Publish(c *Call) (any, error) {
 			return nil, err
 		}
 	}
+	if len(keys) == 1 {
+		// A key is its user's own, or one publisher could swallow another's messages.
+		first, err := a.PubSub.PublishOnce(c.ctx(), c.Topic, c.Who.UserID+"/"+keys[0], digestOf(messages), messages)
+		return messageIDs{first, len(messages)}, err
+	}
 	first, err := a.PubSub.Publish(c.ctx(), c.Topic, messages)
 	return messageIDs{first, len(messages)}, err
+}
+
+// digestOf does not depend on the order of attributes, which many clients do not keep.
+func digestOf(messages []pubsub.Message) string {
+	digest := sha256.New()
+	for _, message := range messages {
+		attributes := slices.SortedFunc(slices.Values(message.Attributes), func(a, b pubsub.Attribute) int { return strings.Compare(a.Key, b.Key) })
+		digest.Write(fmt.Appendf(nil, "%q %d ", attributes, len(message.Payload)))
+		digest.Write(message.Payload)
+	}
+	return hex.EncodeToString(digest.Sum(nil)[:16])
 }
 
 // parseMessages keeps nothing of body.

@@ -1,6 +1,7 @@
 package handlers
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"slices"
@@ -90,22 +91,43 @@ func (a *API) Pull(c *Call) (any, error) {
 	return answer, err
 }
 
-// received is a pull's answer. ARGO's Python client fails on any field inside
-// "message" beyond the four that are there, so a new one must go beside it.
+// Peek shows a subscription's messages, or its dead letters, and changes nothing. The body is optional.
+func (a *API) Peek(c *Call) (any, error) {
+	var body struct {
+		MaxMessages option `json:"maxMessages"`
+		From        option `json:"from"`
+		DeadLetters bool   `json:"deadLetters"`
+	}
+	invalid := invalidArguments("Peek")
+	if err := a.decodeOptional(c, &body, invalid); err != nil {
+		return nil, err
+	}
+	from, err := strconv.ParseUint(cmp.Or(string(body.From), "0"), 10, 62)
+	if err != nil {
+		return nil, invalid.because(`"from" must be a message id`)
+	}
+	const usual = "10"
+	var answer received
+	deliveries, next, err := a.PubSub.Peek(c.ctx(), c.Subscription.ID, pubsub.PeekRequest{
+		MaxMessages: pullBody{MaxMessages: cmp.Or(body.MaxMessages, usual)}.maxMessages(), From: int64(from), DeadLetters: body.DeadLetters, Weigh: answer.sizeOf,
+	})
+	if err != nil {
+		return nil, err
+	}
+	if answer.deliveries = deliveries; next >= 0 {
+		answer.next = strconv.FormatInt(next, 10)
+	}
+	return answer, a.decide(c, c.Action).Err()
+}
+
+// received is the answer to a pull or, with no ackPrefix, to a peek.
 type received struct {
 	ackPrefix  string
 	deliveries []pubsub.Delivery
+	next       string
 }
 
-// sizeOf returns at least what a delivery adds to the answer.
-func (r received) sizeOf(d pubsub.Delivery) int {
-	const punctuationAndNumbers = 180
-	size := punctuationAndNumbers + len(r.ackPrefix) + dataSize(d.Message)
-	for _, attribute := range d.Attributes {
-		size += stringSize(attribute.Key) + stringSize(attribute.Value) + len(":,")
-	}
-	return size
-}
+func (r received) sizeOf(d pubsub.Delivery) int { return len(r.ackPrefix) + MessageSize(d) }
 
 func (r received) appendJSON(out []byte) []byte {
 	size := 0
@@ -114,26 +136,14 @@ func (r received) appendJSON(out []byte) []byte {
 	}
 	out = append(slices.Grow(out, size), `{"receivedMessages":[`...)
 	for i, d := range r.deliveries {
-		out = append(append(comma(out, i), `{"ackId":"`...), r.ackPrefix...) // Names need no escapes.
-		out = append(strconv.AppendInt(out, d.ID, 10), `","message":{"messageId":"`...)
-		out = append(strconv.AppendInt(out, d.ID, 10), `",`...)
-		if len(d.Attributes) > 0 {
-			out = append(appendAttributes(append(out, `"attributes":{`...), d.Attributes), "},"...)
+		if out = append(comma(out, i), '{'); r.ackPrefix != "" {
+			out = append(append(out, `"ackId":"`...), r.ackPrefix...) // Names need no escapes.
+			out = append(strconv.AppendInt(out, d.ID, 10), `",`...)
 		}
-		out = append(appendData(append(out, `"data":`...), d.Message), `,"publishTime":"`...)
-		out = append(d.PublishTime.UTC().AppendFormat(out, time.RFC3339Nano), `"}}`...)
+		out = append(appendDelivery(out, d, false), '}')
 	}
-	return append(out, "]}"...)
-}
-
-func appendAttributes(out []byte, attributes []pubsub.Attribute) []byte {
-	written := 0
-	for i, attribute := range attributes {
-		// MQTT lets a name repeat, and JSON does not. The last one counts.
-		if !slices.ContainsFunc(attributes[i+1:], func(later pubsub.Attribute) bool { return later.Key == attribute.Key }) {
-			out = appendString(append(appendString(comma(out, written), attribute.Key), ':'), attribute.Value)
-			written++
-		}
+	if out = append(out, ']'); r.next != "" {
+		out = appendString(append(out, `,"next":`...), r.next)
 	}
-	return out
+	return append(out, '}')
 }

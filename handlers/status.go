@@ -39,7 +39,10 @@ func (a *API) ShowStatus(c *Call) (any, error) {
 		}
 	}
 	_, err := a.Ready(c)
-	return statusView{Status: "ok", Push: "disabled"}, err
+	if a.Push == nil {
+		return statusView{Status: "ok", Push: "disabled"}, err
+	}
+	return statusView{Status: "ok", Push: "enabled"}, err
 }
 
 // ShowVersion describes the build. Only some roles are told the release.

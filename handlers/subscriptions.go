@@ -3,7 +3,6 @@ package handlers
 import (
 	"cmp"
 	"errors"
-	"net/http"
 	"strings"
 
 	"github.com/sluicemq/sluice/auth"
@@ -16,32 +15,21 @@ const (
 	maxAckDeadlineSeconds     = 600
 )
 
-// pushConfig is always complete in an answer, since ARGO's clients index into it.
-type pushConfig struct {
-	Type                string   `json:"type"`
-	PushEndpoint        string   `json:"pushEndpoint"`
-	MaxMessages         int      `json:"maxMessages"`
-	AuthorizationHeader struct{} `json:"authorizationHeader"`
-	RetryPolicy         struct{} `json:"retryPolicy"`
-	VerificationHash    string   `json:"verificationHash"`
-	Verified            bool     `json:"verified"`
-	MattermostURL       string   `json:"mattermostUrl"`
-	MattermostUsername  string   `json:"mattermostUsername"`
-	MattermostChannel   string   `json:"mattermostChannel"`
-	Base64Decode        bool     `json:"base64Decode"`
-}
-
 type subscriptionBody struct {
 	Topic              string          `json:"topic"`
 	PushConfig         pushConfig      `json:"pushConfig"`
 	AckDeadlineSeconds int             `json:"ackDeadlineSeconds"`
 	AckMode            catalog.AckMode `json:"ackMode"`
+	Filter             string          `json:"filter,omitempty"`
+	policies
 }
 
 type subscriptionView struct {
 	Name string `json:"name"`
 	subscriptionBody
-	CreatedOn string `json:"createdOn"`
+	CreatedOn     string     `json:"createdOn"`
+	PushStatus    string     `json:"pushStatus,omitempty"`
+	LastPushError *pushError `json:"lastPushError,omitzero"`
 	// These are shown for one subscription at a time, to whoever may read its offsets.
 	Backlog                 *int64   `json:"backlog,omitzero"`
 	OldestUnackedAgeSeconds *float64 `json:"oldestUnackedAgeSeconds,omitzero"`
@@ -52,16 +40,40 @@ func (c *Call) subscriptionName(subscription *catalog.Subscription) string {
 	return "/projects/" + c.Project.Name + "/subscriptions/" + subscription.Name
 }
 
-func (c *Call) viewSubscription(subscription *catalog.Subscription) subscriptionView {
+type pushError struct {
+	Message string `json:"message"`
+	Time    string `json:"time"`
+}
+
+func (a *API) viewSubscription(c *Call, subscription *catalog.Subscription) subscriptionView {
+	// Whoever may change the push could make themselves new secrets anyway.
+	secrets := subscription.Push != nil && a.Policy.Decide(c.Who, auth.ModifyPushConfig, auth.Resource{ProjectID: c.Project.ID, ID: subscription.ID}).Allowed()
 	return subscriptionView{
 		Name: c.subscriptionName(subscription),
 		subscriptionBody: subscriptionBody{
 			Topic:              c.topicName(subscription.TopicName),
+			PushConfig:         viewPush(subscription.Push, secrets),
 			AckDeadlineSeconds: subscription.AckDeadlineSeconds,
 			AckMode:            subscription.AckMode,
+			Filter:             subscription.Filter,
+			policies:           catalog.Query(a.Catalog, func(s *catalog.State) policies { return viewPolicies(s, subscription) }),
 		},
 		CreatedOn: timestamp(subscription.CreatedOn),
 	}
+}
+
+func (a *API) addPushStatus(c *Call, view *subscriptionView) error {
+	if push := c.Subscription.Push; push == nil || !push.Verified || a.Push == nil {
+		return nil
+	}
+	status, err := a.Push.Status(c.ctx(), c.Subscription.ID)
+	if view.PushStatus = "active"; status.Failing {
+		view.PushStatus = "failing: " + status.LastError
+	}
+	if status.LastError != "" {
+		view.LastPushError = &pushError{status.LastError, timestamp(status.LastErrorAt)}
+	}
+	return err
 }
 
 func checkAckDeadline(seconds int) error {
@@ -81,14 +93,14 @@ func (a *API) ListSubscriptions(c *Call) (any, error) {
 	return struct {
 		Subscriptions []subscriptionView `json:"subscriptions"`
 		pageInfo
-	}{each(subscriptions, c.viewSubscription), info}, err
+	}{each(subscriptions, func(one *catalog.Subscription) subscriptionView { return a.viewSubscription(c, one) }), info}, err
 }
 
 // ShowSubscription shows a subscription and how far behind it is.
 func (a *API) ShowSubscription(c *Call) (any, error) {
-	view := c.viewSubscription(c.Subscription)
-	if !a.decide(c, auth.ShowOffsets).Allowed() {
-		return view, nil
+	view := a.viewSubscription(c, c.Subscription)
+	if err := a.addPushStatus(c, &view); err != nil || !a.decide(c, auth.ShowOffsets).Allowed() {
+		return view, err
 	}
 	progress, err := a.PubSub.Progress(c.ctx(), c.Subscription.ID)
 	if errors.Is(err, pubsub.ErrDetached) {
@@ -111,8 +123,7 @@ func (a *API) ShowSubscription(c *Call) (any, error) {
 // CreateSubscription makes a subscription that starts at the end of its topic.
 func (a *API) CreateSubscription(c *Call) (any, error) {
 	var body subscriptionBody
-	invalid := invalidArguments("Subscription")
-	if err := a.decode(c, &body, invalid); err != nil {
+	if err := a.decode(c, &body, invalidArguments("Subscription")); err != nil {
 		return nil, err
 	}
 	prefix := c.topicName("")[1:]
@@ -120,18 +131,9 @@ func (a *API) CreateSubscription(c *Call) (any, error) {
 	if !local || catalog.CheckName(name, len(name)) != nil {
 		return nil, badRequest("Invalid Topic name").because(`"topic" must be "%sNAME"`, prefix)
 	}
-	settings := pubsub.SubscriptionSettings{
-		AckMode:            cmp.Or(catalog.AckMode(strings.ToLower(string(body.AckMode))), catalog.Cumulative),
-		AckDeadlineSeconds: cmp.Or(body.AckDeadlineSeconds, defaultAckDeadlineSeconds),
-	}
-	if settings.AckMode != catalog.Cumulative && settings.AckMode != catalog.Individual {
-		return nil, invalid.because("ackMode must be %q or %q", catalog.Cumulative, catalog.Individual)
-	}
-	if err := checkAckDeadline(settings.AckDeadlineSeconds); err != nil {
+	settings, err := a.parseSubscription(c, body)
+	if err != nil {
 		return nil, err
-	}
-	if push := body.PushConfig; push.Type+push.PushEndpoint+push.MattermostURL != "" {
-		return nil, problem(http.StatusConflict, "Push functionality is currently disabled")
 	}
 	topic := catalog.Query(a.Catalog, func(s *catalog.State) *catalog.Topic { return s.TopicNamed(c.Project.ID, name) })
 	if topic == nil {
@@ -141,10 +143,45 @@ func (a *API) CreateSubscription(c *Call) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	return c.viewSubscription(subscription), nil
+	return a.viewSubscription(c, subscription), nil
+}
+
+func (a *API) parseSubscription(c *Call, body subscriptionBody) (settings catalog.Subscription, err error) {
+	settings.AckMode = cmp.Or(catalog.AckMode(strings.ToLower(string(body.AckMode))), catalog.Cumulative)
+	settings.AckDeadlineSeconds, settings.Filter = cmp.Or(body.AckDeadlineSeconds, defaultAckDeadlineSeconds), body.Filter
+	if strings.TrimSpace(settings.Filter) == "" {
+		settings.Filter = ""
+	}
+	if settings.AckMode != catalog.Cumulative && settings.AckMode != catalog.Individual {
+		return settings, invalidArguments("Subscription").because("ackMode must be %q or %q", catalog.Cumulative, catalog.Individual)
+	}
+	if err := checkAckDeadline(settings.AckDeadlineSeconds); err != nil {
+		return settings, err
+	}
+	// Either sends messages somewhere, which someone who may only create must not.
+	for action, given := range map[auth.Action]bool{auth.ModifyPushConfig: !body.PushConfig.empty(), auth.ModifyDeliveryPolicy: body.DeadLetters != nil} {
+		if err := a.Policy.Decide(c.Who, action, auth.Resource{ProjectID: c.Project.ID, New: true}).Err(); given && err != nil {
+			return settings, err
+		}
+	}
+	if a.Push == nil && !body.PushConfig.empty() {
+		return settings, pushDisabled()
+	}
+	if settings.Push, err = body.PushConfig.over(nil, a.PubSub.Limits().MaxBatchMessages); err != nil {
+		return settings, err
+	}
+	if settings.Retry, err = body.Retry.parse(); err != nil {
+		return settings, err
+	}
+	settings.DeadLetters, err = a.parseDeadLetters(c, body.DeadLetters)
+	return settings, err
 }
 
 // DeleteSubscription removes a subscription.
 func (a *API) DeleteSubscription(c *Call) (any, error) {
-	return nil, a.PubSub.DeleteSubscription(c.ctx(), c.Subscription.ID)
+	err := a.PubSub.DeleteSubscription(c.ctx(), c.Subscription.ID)
+	if push := c.Subscription.Push; push != nil && push.Verified {
+		return map[string]string{"message": "Subscription " + c.subscriptionName(c.Subscription) + " deactivated"}, err
+	}
+	return nil, err
 }

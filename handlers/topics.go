@@ -1,12 +1,12 @@
 package handlers
 
 import (
-	"errors"
 	"fmt"
 	"net/http"
 	"time"
 
 	"github.com/sluicemq/sluice/config"
+	"github.com/sluicemq/sluice/pubsub"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
@@ -17,6 +17,7 @@ type topicBody struct {
 
 type topicView struct {
 	Name      string   `json:"name"`
+	Schema    string   `json:"schema,omitempty"`
 	CreatedOn string   `json:"created_on"`
 	Retention string   `json:"messageRetentionDuration"`
 	Prefixes  []string `json:"mqttPrefixes,omitempty"`
@@ -26,13 +27,21 @@ func (c *Call) topicName(name string) string {
 	return "/projects/" + c.Project.Name + "/topics/" + name
 }
 
-func (c *Call) viewTopic(topic *catalog.Topic) topicView {
-	return topicView{
+func (a *API) viewTopic(c *Call, topic *catalog.Topic) topicView {
+	view := topicView{
 		Name:      c.topicName(topic.Name),
 		CreatedOn: timestamp(topic.CreatedOn),
 		Retention: fmt.Sprint(topic.RetentionSeconds, "s"),
 		Prefixes:  topic.Prefixes,
 	}
+	if schema := catalog.Query(a.Catalog, func(s *catalog.State) *catalog.Schema { return s.Schema(topic.SchemaID) }); schema != nil {
+		view.Schema = c.schemaName(schema.Name)
+	}
+	return view
+}
+
+func invalidTopicBody() Problem {
+	return Problem{Code: http.StatusBadRequest, Message: "Invalid Request Body", Status: "BAD_REQUEST"}
 }
 
 func parseRetention(text string) (time.Duration, error) {
@@ -49,39 +58,31 @@ func (a *API) ListTopics(c *Call) (any, error) {
 	return struct {
 		Topics []topicView `json:"topics"`
 		pageInfo
-	}{each(topics, c.viewTopic), info}, err
+	}{each(topics, func(topic *catalog.Topic) topicView { return a.viewTopic(c, topic) }), info}, err
 }
 
 // ShowTopic shows a topic.
-func (*API) ShowTopic(c *Call) (any, error) { return c.viewTopic(c.Topic), nil }
+func (a *API) ShowTopic(c *Call) (any, error) { return a.viewTopic(c, c.Topic), nil }
 
 // CreateTopic makes a topic. The body is optional.
 func (a *API) CreateTopic(c *Call) (any, error) {
 	var body topicBody
-	invalid := Problem{Code: http.StatusBadRequest, Message: "Invalid Request Body", Status: "BAD_REQUEST"}
-	err := a.withBody(c, invalid, func(text []byte) error {
-		if err := unmarshal(text, &body); !errors.Is(err, errEmptyBody) {
-			return err
-		}
-		return nil
-	})
+	var settings pubsub.TopicSettings
+	err := a.decodeOptional(c, &body, invalidTopicBody())
+	if err == nil {
+		settings.SchemaID, err = a.schemaID(c, body.Schema)
+	}
+	if err == nil && body.Retention != "" {
+		settings.Retention, err = parseRetention(body.Retention)
+	}
 	if err != nil {
 		return nil, err
 	}
-	if body.Schema != "" {
-		return nil, problem(http.StatusNotFound, "Schema doesn't exist").because("this server has no schemas")
-	}
-	var retention time.Duration
-	if body.Retention != "" {
-		if retention, err = parseRetention(body.Retention); err != nil {
-			return nil, err
-		}
-	}
-	topic, err := a.PubSub.CreateTopic(c.ctx(), c.Project.ID, c.Vars["topic"], retention)
+	topic, err := a.PubSub.CreateTopic(c.ctx(), c.Project.ID, c.Vars["topic"], settings)
 	if err != nil {
 		return nil, err
 	}
-	return c.viewTopic(topic), nil
+	return a.viewTopic(c, topic), nil
 }
 
 // ModifyRetention changes how long a topic keeps its messages.

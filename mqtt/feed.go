@@ -3,7 +3,9 @@ package mqtt
 import (
 	"context"
 	"slices"
+	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/sluicemq/sluice/auth"
@@ -30,11 +32,14 @@ type feed struct {
 	// fellows is for the pulls of a shared subscription alone.
 	fellows fellows
 
+	// retries is set while the subscription has a policy for messages that fail.
+	retries atomic.Bool
+
 	// conn.mu guards the rest. offered has been pulled and not yet sent.
 	offered []pubsub.Delivery
 	// held is every message from its pull until it has been settled.
-	held            map[int64]struct{}
-	acked, returned []int64
+	held    map[int64]struct{}
+	outcome pubsub.Outcome
 }
 
 func (f *feed) sourceID() string {
@@ -59,7 +64,7 @@ func (f *feed) stop() {
 	c := f.conn
 	c.mu.Lock()
 	for _, d := range f.offered {
-		c.window.finished(f, &f.returned, d.ID)
+		c.window.finished(f, &f.outcome.Unsent, d.ID)
 	}
 	f.offered = nil
 	c.mu.Unlock()
@@ -117,6 +122,8 @@ const pullShare = 16
 
 func (f *feed) allowed() error {
 	if f.target != nil {
+		now := catalog.Query(f.conn.server.Catalog, func(s *catalog.State) *catalog.Subscription { return s.Subscription(f.target.ID) })
+		f.retries.Store(now != nil && (now.Retry != nil || now.DeadLetters != nil))
 		return f.conn.mayConsume(f.target)
 	}
 	return f.conn.server.Policy.DecideFilter(f.conn.who, f.sub.matches, f.topic).Err()
@@ -144,10 +151,11 @@ func (f *feed) holds(id int64) bool {
 	return held
 }
 
-// choose never takes a message that the client has already, even if its lease has run out.
+// choose does not take a message that the client has already, even if its lease has
+// run out, unless the subscription has a policy for that.
 func (f *feed) choose(d pubsub.Delivery) pubsub.Choice {
 	switch {
-	case f.holds(d.ID):
+	case f.holds(d.ID) && !f.retries.Load():
 		return pubsub.Leave
 	case f.target != nil:
 		return pubsub.Take
@@ -190,10 +198,13 @@ func (f *feed) fill(r *round) {
 			break
 		}
 		r.mu.Lock()
-		if result == denied {
-			r.window.finished(f, &f.returned, o.Offset)
-		} else if result == skipped || o.QoS != 1 {
-			r.window.finished(f, &f.acked, o.Offset)
+		switch {
+		case result == denied:
+			r.window.finished(f, &f.outcome.Unsent, o.Offset)
+		case result == failed:
+			r.window.finished(f, &f.outcome.Failed, o.Offset)
+		case result == skipped || o.QoS != 1:
+			r.window.finished(f, &f.outcome.Done, o.Offset)
 		}
 		r.mu.Unlock()
 	}
@@ -212,8 +223,13 @@ func (f *feed) send(r *round, d pubsub.Delivery, o *outbound, home string) outco
 	if f.target != nil {
 		// The PUBACK is the ack, so how the message was published does not matter.
 		f.sub.applyTo(&o.Flight, flags{qos: 1})
+		if f.retries.Load() {
+			d.Attributes = append(slices.Clip(d.Attributes), pubsub.Attribute{Key: "deliveryAttempt", Value: strconv.FormatInt(d.Attempt, 10)})
+		}
 		if r.add(f.sub.matches, d, o, true) == sent {
 			return sent
+		} else if f.retries.Load() {
+			return failed
 		}
 		r.err = packet.Errorf(packet.PacketTooLarge, "message %d is larger than the client takes, and stays unacked", d.ID)
 		return postponed
@@ -237,17 +253,17 @@ func (c *conn) settle() {
 	c.mu.Unlock()
 	for _, f := range feeds {
 		c.mu.Lock()
-		acked, returned := f.acked, f.returned
-		f.acked, f.returned = nil, nil
+		outcome := f.outcome
+		f.outcome = pubsub.Outcome{}
 		c.mu.Unlock()
 		if t := f.target; t != nil && !c.server.Policy.Decide(c.who, auth.Acknowledge, auth.Resource{ProjectID: t.ProjectID, ID: t.ID}).Allowed() {
-			acked, returned = nil, append(returned, acked...)
+			outcome = pubsub.Outcome{Unsent: slices.Concat(outcome.Done, outcome.Failed, outcome.Unsent)}
 		}
-		if err := f.consumer.Settle(acked, returned); err != nil {
+		if err := f.consumer.Settle(outcome); err != nil {
 			c.log().WithError(err).Debug("could not pass on an MQTT client's acks")
 		}
 		c.mu.Lock()
-		for _, id := range append(acked, returned...) {
+		for _, id := range slices.Concat(outcome.Done, outcome.Failed, outcome.Unsent) {
 			delete(f.held, id)
 		}
 		c.mu.Unlock()

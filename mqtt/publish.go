@@ -78,7 +78,7 @@ func (c *conn) admit(batch []arrival) []arrival {
 		}
 		if a.err == nil {
 			last = a
-			a.message, a.err = s.checkedMessage(a.publish, c.session.claim.Key)
+			a.message, a.err = s.checkedMessage(a.topic, a.publish, c.session.claim.Key)
 		}
 	}
 	return c.upToFatal(batch)
@@ -89,10 +89,10 @@ func (s *Server) mayPublish(who auth.Principal, name string) (*catalog.Topic, er
 	return topic, s.Policy.Decide(who, auth.Publish, auth.Named(topic, name)).Err()
 }
 
-func (s *Server) checkedMessage(p *packet.Publish, sessionKey string) (pubsub.Message, error) {
+func (s *Server) checkedMessage(topic *catalog.Topic, p *packet.Publish, sessionKey string) (pubsub.Message, error) {
 	message, err := messageOf(p, sessionKey)
 	if err == nil {
-		err = s.PubSub.Limits().CheckMessage(0, message)
+		err = s.PubSub.Admit(topic, 0, &message)
 	}
 	return message, err
 }

@@ -2,6 +2,7 @@ package mqtt
 
 import (
 	"errors"
+	"strconv"
 
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/brokers"
@@ -23,6 +24,9 @@ func faultOf(err error, outage packet.Reason) packet.Error {
 	}
 	if limit, ok := errors.AsType[pubsub.LimitError](err); ok {
 		return packet.Error{Reason: packet.QuotaExceeded, Cause: limit.Error()}
+	}
+	if misfit, ok := errors.AsType[pubsub.SchemaError](err); ok {
+		return packet.Error{Reason: packet.PayloadFormatInvalid, Cause: "the payload does not fit the topic's schema: " + strconv.QuoteToASCII(misfit.Fault)}
 	}
 	switch {
 	case refused(err):

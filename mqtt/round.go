@@ -96,6 +96,8 @@ const (
 	denied
 	// skipped means that it has expired, or is larger than the client takes.
 	skipped
+	// failed means that it is larger than the client takes, and that this counts as an attempt.
+	failed
 	// postponed means that it must be offered again. The round is closed.
 	postponed
 )

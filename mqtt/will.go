@@ -21,14 +21,15 @@ func (c *conn) acceptWill(p *packet.Publish) (*sessions.Will, error) {
 	if err := checkPublish(p); err != nil {
 		return nil, err
 	}
-	err := c.server.Catalog.Recheck(context.Background(), func() error {
-		_, err := c.server.mayPublish(c.who, p.Name)
+	var topic *catalog.Topic
+	err := c.server.Catalog.Recheck(context.Background(), func() (err error) {
+		topic, err = c.server.mayPublish(c.who, p.Name)
 		return err
 	})
 	if err != nil {
 		return nil, err
 	}
-	message, err := c.server.checkedMessage(p, sessions.Key(c.who.UserID, c.clientID))
+	message, err := c.server.checkedMessage(topic, p, sessions.Key(c.who.UserID, c.clientID))
 	return &sessions.Will{
 		Who:     c.who.Timeless(),
 		Message: pubsub.Keep(message, time.Now()),

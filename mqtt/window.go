@@ -107,7 +107,7 @@ func (w *window) snapshot() (flights []sessions.Flight) {
 func (w *window) returnLeases() {
 	for _, o := range w.flights {
 		if o.feed != nil {
-			w.finished(o.feed, &o.feed.returned, o.Offset)
+			w.finished(o.feed, &o.feed.outcome.Failed, o.Offset)
 		}
 	}
 }
@@ -143,12 +143,16 @@ func (c *conn) acknowledged(ack packet.Ack) error {
 		return nil
 	}
 	if f := o.feed; f != nil {
-		// To a Sluice subscription only success is an ack. Ending the connection
-		// gives the message back, without sending it here again and again.
-		if ack.Reason.Failed() && f.target != nil {
+		// To a Sluice subscription only success is an ack. If no policy spaces out or ends
+		// its attempts, ending the connection keeps it from being sent here again and again.
+		switch {
+		case !ack.Reason.Failed() || f.target == nil:
+			w.finished(f, &f.outcome.Done, o.Offset)
+		case f.retries.Load():
+			w.finished(f, &f.outcome.Failed, o.Offset)
+		default:
 			return packet.Errorf(packet.UnspecifiedError, "the client refused a message of a subscription, which stays unacked")
 		}
-		w.finished(f, &f.acked, o.Offset)
 		c.settling.kick()
 	}
 	w.land(o)

@@ -23,7 +23,7 @@ func (s *Service) Ack(subscriptionID string, ids []int64) error {
 }
 
 // ModifyLeases makes messages' leases last for extension from now, on the same
-// terms as Ack. An extension of 0 gives the messages back.
+// terms as Ack. An extension of 0 gives the messages back, as a failed attempt.
 func (s *Service) ModifyLeases(subscriptionID string, ids []int64, extension time.Duration) error {
 	now := time.Now()
 	return s.overMessages(subscriptionID, ids, func(subscription *catalog.Subscription, state cursor.State) (cursor.State, error) {
@@ -31,11 +31,19 @@ func (s *Service) ModifyLeases(subscriptionID string, ids []int64, extension tim
 		case subscription.AckMode != catalog.Individual:
 			return state, catalog.InvalidError("only a subscription whose ackMode is individual leases messages")
 		case extension == 0:
-			return state.GiveBack(ids)
+			return state.Fail(ids, s.failureTime(subscription))
 		default:
 			return state.Extend(ids, now.UnixMilli(), now.Add(extension).UnixMilli())
 		}
 	})
+}
+
+// failureTime is long ago unless a backoff counts from it, so that no node's clock delays a message.
+func (s *Service) failureTime(subscription *catalog.Subscription) int64 {
+	if retry, _ := s.retryOf(subscription); retry.MaxBackoff > 0 {
+		return time.Now().UnixMilli()
+	}
+	return 0
 }
 
 func (s *Service) overMessages(subscriptionID string, ids []int64, apply func(*catalog.Subscription, cursor.State) (cursor.State, error)) error {

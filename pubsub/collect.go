@@ -1,6 +1,7 @@
 package pubsub
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"slices"
@@ -14,12 +15,18 @@ import (
 // collectPatience is how long an attempt that has got somewhere keeps reading.
 const collectPatience = 500 * time.Millisecond
 
+// maxPassed is how far a waiting pull reads past other people's messages before it stores its progress.
+const maxPassed = 10_000
+
 // collector reads the messages that one attempt of a pull will deliver.
 type collector struct {
 	*pull
 	round *round
 	// probe asks the broker for the end of the log, rather than rely on a watch.
 	probe bool
+	last  bool
+	// from is the state that the pass started from.
+	from cursor.State
 	harvest
 }
 
@@ -58,33 +65,38 @@ func (c *collector) collect(state cursor.State) (cursor.State, error) {
 		}
 		state = state.Trim(bounds.First)
 	}
+	leased := append(idsOf(c.deliveries), c.leftFresh...)
+	if n := len(c.scanned); n > 0 && len(leased) == 0 && !c.last && c.scanned[0].From == state.Next && c.scanned[n-1].To-state.Next < maxPassed {
+		c.passed = cursor.Span{From: state.Next, To: c.scanned[n-1].To}
+		return state, nil
+	}
 	// A cumulative lease hides nothing, so it ends at once. Its deadline tells
 	// when it was delivered, which is what Ack measures from.
-	deadline := time.Now()
+	deadline, attempts := time.Now(), int64(0)
 	if c.subscription.AckMode == catalog.Individual {
-		deadline = deadline.Add(ackDeadline(c.subscription))
+		deadline, attempts = deadline.Add(cmp.Or(c.Lease, ackDeadline(c.subscription))), 1
 	}
-	leased := append(idsOf(c.deliveries), c.leftFresh...)
 	slices.Sort(leased)
-	state = state.Deliver(c.scanned, leased, deadline.UnixMilli())
-	if len(c.leftFresh) > 0 {
-		return state.GiveBack(c.leftFresh)
-	}
-	return state, nil
+	return state.Deliver(c.scanned, leased, deadline.UnixMilli(), attempts).Return(c.leftFresh)
 }
 
 func (c *collector) scanDue(state cursor.State) error {
-	c.harvest = harvest{started: time.Now(), room: state.Room()}
+	c.from, c.harvest = state, harvest{started: time.Now(), room: state.Room()}
 	now := c.started.UnixMilli()
 	if c.subscription.AckMode == catalog.Cumulative {
 		now = math.MaxInt64 // Whatever another node's clock said.
 	}
-	for _, span := range state.Expired(now) {
+	for _, span := range state.Due(now, c.retry) {
 		if err := c.scan(span, false); err != nil || c.full {
 			return err
 		}
 	}
-	return c.scan(cursor.Span{From: state.Next, To: math.MaxInt64}, true)
+	start := state.Next
+	if c.passed.From <= start && start < c.passed.To {
+		c.cover(start, c.passed.To)
+		start = c.passed.To
+	}
+	return c.scan(cursor.Span{From: start, To: math.MaxInt64}, true)
 }
 
 // scan offers the span's messages to the pull. fresh ones have never been delivered.
@@ -120,7 +132,8 @@ func (c *collector) scan(span cursor.Span, fresh bool) error {
 }
 
 func (c *collector) sated(fresh bool) bool {
-	c.full = c.full || len(c.deliveries) >= c.MaxMessages || fresh && c.room == 0
+	retrying := c.RetrySingly && len(c.deliveries) > 0 && c.deliveries[0].Attempt > 1
+	c.full = c.full || retrying || len(c.deliveries) >= c.MaxMessages || fresh && c.room == 0
 	return c.full
 }
 
@@ -133,7 +146,9 @@ func (c *collector) cover(from, to int64) {
 // offer acts on the puller's choice, and tells whether the message's lease stays as it is.
 func (c *collector) offer(delivery Delivery, fresh bool) (stays bool) {
 	choice := Take
-	if c.Choose != nil {
+	if !c.selects(delivery) {
+		choice = Drop
+	} else if c.Choose != nil {
 		choice = c.Choose(delivery)
 	}
 	switch choice {
@@ -149,6 +164,15 @@ func (c *collector) offer(delivery Delivery, fresh bool) (stays bool) {
 		c.weight += c.Weigh(delivery)
 		if c.full = len(c.deliveries) > 0 && c.weight > c.options.Limits.MaxPullBytes; c.full {
 			return true
+		}
+		if c.subscription.AckMode == catalog.Individual {
+			delivery.Attempt = c.from.Attempts(delivery.ID) + 1
+		}
+		if c.full = c.RetrySingly && delivery.Attempt > 1 && len(c.deliveries) > 0; c.full {
+			return true
+		}
+		if c.subscription.Filter != "" || delivery.Attempt > 1 { // These may lie far apart.
+			delivery = delivery.detached()
 		}
 		c.deliveries = append(c.deliveries, delivery)
 	}

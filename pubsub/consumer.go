@@ -51,7 +51,7 @@ func (c *Consumer) Pull(ctx context.Context, request PullRequest) ([]Delivery, e
 	if err != nil {
 		return nil, err
 	}
-	if subscription.AckMode == catalog.Individual {
+	if subscription.AckMode == catalog.Individual && c.seat == nil {
 		pass, err := c.service.turns.take(ctx, subscription.ID)
 		if err != nil {
 			return nil, err
@@ -62,13 +62,12 @@ func (c *Consumer) Pull(ctx context.Context, request PullRequest) ([]Delivery, e
 	}
 
 	if c.seat == nil {
-		if c.seat, err = c.service.takeSeat(ctx, subscription.ID); err != nil {
+		if c.seat, err = c.service.takeSeat(ctx, subscription.ID, seatPoll); err != nil {
 			return nil, err
 		}
 	}
-	seated, cancel := context.WithCancel(ctx)
+	seated, cancel := c.seat.within(ctx)
 	defer cancel()
-	defer context.AfterFunc(c.seat.held, cancel)()
 	deliveries, err := c.service.pull(seated, c.queue, request)
 	if c.seat.held.Err() != nil {
 		c.Close()
@@ -77,32 +76,54 @@ func (c *Consumer) Pull(ctx context.Context, request PullRequest) ([]Delivery, e
 	return deliveries, err
 }
 
+// Outcome is what has become of some messages that were pulled.
+type Outcome struct {
+	// Failed count as attempts. Unsent have reached nobody, and do not.
+	Done, Failed, Unsent []int64
+}
+
 // Settle acks some messages and gives others back. Unlike Service.Ack it is never
 // too late, since a client acks at its own pace what was sent unasked; and ids
 // that are no longer outstanding are passed over.
-func (c *Consumer) Settle(done, back []int64) error {
+func (c *Consumer) Settle(outcome Outcome) error {
 	subscription, _, err := c.service.attach(c.queue)
 	if err != nil {
 		return err
 	}
-	return c.service.settle(subscription, done, back)
+	return c.service.settle(subscription, outcome)
 }
 
-func (s *Service) settle(subscription *catalog.Subscription, done, back []int64) error {
+func (s *Service) settle(subscription *catalog.Subscription, o Outcome) error {
 	if subscription.AckMode == catalog.Cumulative {
-		back = nil // They are due anyway.
+		o.Failed, o.Unsent = nil, nil // They are due anyway.
 	}
-	if len(done)+len(back) == 0 {
+	if len(o.Done)+len(o.Failed)+len(o.Unsent) == 0 {
 		return nil
 	}
-	_, err := s.positions.change(subscription, func(state cursor.State) (cursor.State, error) {
-		state, err := state.Ack(state.Unacked(done), math.MinInt64)
+	failedAt := s.failureTime(subscription)
+	_, err := s.positions.change(subscription, func(state cursor.State) (_ cursor.State, err error) {
+		if state, err = state.Ack(state.Unacked(o.Done), math.MinInt64); err == nil {
+			state, err = state.Fail(state.Unacked(o.Failed), failedAt)
+		}
 		if err != nil {
 			return state, err
 		}
-		return state.GiveBack(state.Unacked(back))
+		return state.Return(state.Unacked(o.Unsent))
 	})
 	return err
+}
+
+// Alone waits until this is a subscription's one consumer on any node, whatever its
+// ackMode, and runs work. work's context ends if another may have taken over.
+func (c *Consumer) Alone(ctx context.Context, work func(context.Context)) (err error) {
+	if c.seat, err = c.service.takeSeat(ctx, c.queue.subscriptionID, seatRenewal); err != nil {
+		return err
+	}
+	defer c.Close()
+	seated, cancel := c.seat.within(ctx)
+	defer cancel()
+	work(seated)
+	return nil
 }
 
 // Close lets the next consumer of a cumulative subscription in. Pull may follow.

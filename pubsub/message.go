@@ -1,6 +1,7 @@
 package pubsub
 
 import (
+	"bytes"
 	"encoding/json"
 	"slices"
 	"strings"
@@ -22,6 +23,9 @@ type Message struct {
 	// payload was spelled. Publishers cannot set them, nor subscribers see them.
 	// Their names start with NotePrefix.
 	Notes []Attribute
+
+	// admitted is set by Service.Admit.
+	admitted bool
 }
 
 // Attribute returns the value of the last attribute of that name.
@@ -50,6 +54,19 @@ type Delivery struct {
 	// ID is the message's offset in its topic's log.
 	ID          int64
 	PublishTime time.Time
+	// Attempt counts its deliveries by an individual subscription, this one included.
+	Attempt int64
+}
+
+// detached returns a copy that does not keep the rest of its batch in memory.
+func (d Delivery) detached() Delivery {
+	d.Payload, d.Attributes, d.Notes = bytes.Clone(d.Payload), slices.Clone(d.Attributes), slices.Clone(d.Notes)
+	for _, headers := range [][]Attribute{d.Attributes, d.Notes} {
+		for i, header := range headers {
+			headers[i] = Attribute{Key: strings.Clone(header.Key), Value: strings.Clone(header.Value)}
+		}
+	}
+	return d
 }
 
 // In a log, attributes and notes are both headers. An attribute whose name

@@ -89,11 +89,32 @@ func (s *Service) MoveTo(ctx context.Context, subscriptionID string, offset int6
 			return state.Trim(bounds.First).MoveTo(offset), nil
 		})
 		if err == nil && rewound {
-			// Renewing the entry wakes pulls that wait on other nodes. If it fails,
-			// they find the messages when their wait ends.
-			_ = s.editSubscription(ctx, subscriptionID, func(tx *catalog.Tx, current *catalog.Subscription) { tx.Rewrite(current) })
+			s.wakePulls(ctx, subscriptionID)
 		}
 		return err
+	})
+}
+
+// Seek makes a subscription continue at the first message published at or after a
+// time, which may be one that is still to come.
+func (s *Service) Seek(ctx context.Context, subscriptionID string, at time.Time) error {
+	_, topic, err := s.attached(subscriptionID)
+	if err != nil {
+		return err
+	}
+	offset, err := s.FirstSince(ctx, topic, time.UnixMilli(max(0, brokers.CeilMilli(at))))
+	if err != nil {
+		return err
+	}
+	return s.MoveTo(ctx, subscriptionID, offset)
+}
+
+// wakePulls renews a subscription's entry, which tells pulls that wait on other nodes
+// that old messages are due. If it fails, they find them when their wait ends.
+func (s *Service) wakePulls(ctx context.Context, subscriptionID string) {
+	_ = s.editSubscription(ctx, subscriptionID, func(tx *catalog.Tx, current *catalog.Subscription) error {
+		tx.Rewrite(current)
+		return nil
 	})
 }
 

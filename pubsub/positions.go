@@ -30,6 +30,8 @@ const (
 type positions struct {
 	records stores.Records
 	steps   fold.Group[*step]
+	// observe is told each position as a round leaves it.
+	observe func(*catalog.Subscription, cursor.State)
 
 	mu     sync.Mutex
 	cached map[string]*position
@@ -97,6 +99,11 @@ func (p *positions) change(subscription *catalog.Subscription, apply func(cursor
 	return s.left.state, err
 }
 
+// read returns a position as the store has it now.
+func (p *positions) read(subscription *catalog.Subscription) (cursor.State, error) {
+	return p.change(subscription, func(state cursor.State) (cursor.State, error) { return state, nil })
+}
+
 func (p *positions) runRound(ctx context.Context, id string, steps []*step) error {
 	reading, cancel := context.WithTimeout(ctx, p.steps.Timeout/8)
 	defer cancel()
@@ -136,6 +143,7 @@ func (p *positions) runRound(ctx context.Context, id string, steps []*step) erro
 	for _, s := range steps {
 		s.left = position{state: at.state, confirmed: at.confirmed, changed: at.changed}
 	}
+	p.observe(steps[len(steps)-1].subscription, at.state)
 	return nil
 }
 

@@ -16,6 +16,8 @@ const (
 	// leaseRecheck is how often waiting pulls look for messages that were given
 	// back through another node. They look only while some are leased.
 	leaseRecheck = time.Second
+	// searchTime is how long a call that does not wait goes on looking behind a filter.
+	searchTime = 2 * time.Second
 )
 
 // PullRequest asks a subscription for messages.
@@ -31,6 +33,10 @@ type PullRequest struct {
 	// Choose, if set, is asked about each message that is due, perhaps more than
 	// once. It must not call the Service's pulls or acks.
 	Choose func(Delivery) Choice
+	// Lease, if set, takes the place of the subscription's ack deadline.
+	Lease time.Duration
+	// RetrySingly gives a message that has failed a pull of its own, so that it cannot fail others again.
+	RetrySingly bool
 
 	// yield is called when a message has been left, for a puller who may be waiting for its turn.
 	yield func()
@@ -65,7 +71,7 @@ func (s *Service) pull(ctx context.Context, from queue, request PullRequest) ([]
 			p.watch.Close()
 		}
 	}()
-	for last := request.Wait <= 0; ; {
+	for began, last := time.Now(), request.Wait <= 0; ; {
 		if err := p.look(); err != nil {
 			return nil, err
 		}
@@ -76,8 +82,10 @@ func (s *Service) pull(ctx context.Context, from queue, request PullRequest) ([]
 		if len(deliveries) > 0 {
 			return p.handOver(ctx, deliveries)
 		}
-		if last {
+		if last && (!p.unfinished || time.Since(began) > searchTime) {
 			return nil, nil
+		} else if last {
+			continue
 		}
 		// Only a pull that must wait needs a watch. It then tries again, since a
 		// message may have come in between.
@@ -99,9 +107,13 @@ type pull struct {
 	ends, tried time.Time
 	// unfinished is set when the last attempt ran out of time before the end of the log.
 	unfinished bool
+	// passed is new messages that are not the subscription's, and not yet worth a write.
+	passed cursor.Span
 
 	subscription   *catalog.Subscription
 	topic          *catalog.Topic
+	selects        func(Delivery) bool
+	retry          cursor.Retry
 	catalogChanged <-chan struct{}
 
 	watch *logs.Watch
@@ -114,7 +126,11 @@ func (p *pull) look() (err error) {
 	if err := p.Allowed(); err != nil {
 		return err
 	}
-	p.subscription, p.topic, err = p.attach(p.queue)
+	if p.subscription, p.topic, err = p.attach(p.queue); err != nil {
+		return err
+	}
+	p.retry, _ = p.retryOf(p.subscription)
+	p.selects, err = p.selectorOf(p.subscription)
 	return err
 }
 
@@ -127,7 +143,7 @@ func (p *pull) attempt(ctx context.Context, last bool) (deliveries []Delivery, l
 			if err := ctx.Err(); err != nil {
 				return state, err
 			}
-			c := collector{pull: p, round: r, probe: last || p.watch == nil}
+			c := collector{pull: p, round: r, probe: last || p.watch == nil, last: last}
 			state, err = c.collect(state)
 			deliveries, p.tried, p.unfinished = c.deliveries, c.started, c.outOfTime
 			if c.leftAny && p.yield != nil {
@@ -165,10 +181,8 @@ func (p *pull) wait(ctx context.Context, left position) (last bool, err error) {
 	if len(left.state.Leases) > 0 {
 		wait = min(wait, time.Until(left.confirmed.Add(leaseRecheck)))
 	}
-	for _, lease := range left.state.Leases {
-		if lease.Deadline > p.tried.UnixMilli() {
-			wait = min(wait, time.Until(time.UnixMilli(lease.Deadline)))
-		}
+	if due := left.state.NextDue(p.tried.UnixMilli(), p.retry); due != cursor.Never {
+		wait = min(wait, time.Until(time.UnixMilli(due)))
 	}
 	timer := time.NewTimer(wait)
 	defer timer.Stop()
@@ -202,7 +216,7 @@ func (p *pull) handOver(ctx context.Context, deliveries []Delivery) ([]Delivery,
 	if err == nil {
 		return deliveries, nil
 	}
-	_ = p.settle(p.subscription, nil, idsOf(deliveries)) // At worst their leases expire.
+	_ = p.settle(p.subscription, Outcome{Unsent: idsOf(deliveries)}) // At worst their leases expire.
 	return nil, err
 }
 

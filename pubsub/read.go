@@ -39,6 +39,30 @@ func (s *Service) FirstSince(ctx context.Context, topic *catalog.Topic, at time.
 // It returns the id to go on from: that of the declined message, or from itself
 // at the end of the log. It passes over what retention has removed.
 func (s *Service) Read(ctx context.Context, topic *catalog.Topic, from int64, visit func(Delivery) bool) (next int64, err error) {
+	return s.readBatch(ctx, topic, from, public(visit))
+}
+
+// public passes over messages that are for one subscription only.
+func public(visit func(Delivery) bool) func(Delivery) bool {
+	return func(d Delivery) bool {
+		_, private := d.Note(onlyNote)
+		return private || visit(d)
+	}
+}
+
+// readUntil offers every message from one id up to another, or to the end of the log.
+func (s *Service) readUntil(ctx context.Context, topic *catalog.Topic, from, to int64, visit func(Delivery) bool) (next int64, err error) {
+	for goOn := true; goOn && from < to; from = next {
+		next, err = s.readBatch(ctx, topic, from, func(d Delivery) bool {
+			goOn = d.ID < to && visit(d)
+			return goOn
+		})
+		goOn = goOn && err == nil && next > from
+	}
+	return min(from, to), err
+}
+
+func (s *Service) readBatch(ctx context.Context, topic *catalog.Topic, from int64, visit func(Delivery) bool) (next int64, err error) {
 	brief, cancel := s.withTimeout(ctx)
 	defer cancel()
 	batch, err := s.hub.Read(brief, topic.Log, from)
@@ -59,7 +83,7 @@ func (s *Service) ReadCached(topic *catalog.Topic, from int64, visit func(Delive
 	if !cached {
 		return from, false
 	}
-	return offerEach(batch, visit), true
+	return offerEach(batch, public(visit)), true
 }
 
 func offerEach(batch brokers.Batch, visit func(Delivery) bool) (next int64) {

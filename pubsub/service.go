@@ -13,13 +13,17 @@ import (
 	"sync"
 	"time"
 
+	"github.com/maypok86/otter/v2"
 	"github.com/sirupsen/logrus"
 
 	"github.com/sluicemq/sluice/brokers"
+	"github.com/sluicemq/sluice/pubsub/filter"
 	"github.com/sluicemq/sluice/pubsub/internal/fold"
 	"github.com/sluicemq/sluice/pubsub/internal/logs"
+	"github.com/sluicemq/sluice/pubsub/schemas"
 	"github.com/sluicemq/sluice/stores"
 	"github.com/sluicemq/sluice/stores/catalog"
+	"github.com/sluicemq/sluice/stores/expiring"
 	"github.com/sluicemq/sluice/stores/periodic"
 )
 
@@ -33,6 +37,9 @@ var (
 	ErrBusy = fold.ErrBusy
 )
 
+// These bound the caches of parsed filters, and of compiled schemas by their text.
+const maxFilters, maxSchemaBytes = 10_000, 16 << 20
+
 // Options are what a Service is made of.
 type Options struct {
 	Catalog *catalog.Catalog
@@ -43,6 +50,10 @@ type Options struct {
 	Retention time.Duration
 	// CacheBytes bounds the messages held in memory for readers.
 	CacheBytes int
+	// NameAttribute holds a name that only the message's own topic can give it.
+	NameAttribute string
+	// Shared is set if other nodes may use the store.
+	Shared bool
 	// Timeout bounds each piece of work on a backend.
 	Timeout time.Duration
 	Log     logrus.FieldLogger
@@ -57,6 +68,10 @@ type Service struct {
 	positions      *positions
 	turns          turns
 	retainedCounts retainedCounts
+	burials        burials
+	receipts       expiring.Table[receipt]
+	filters        *otter.Cache[string, *filter.Filter]
+	compiled       *otter.Cache[*catalog.Schema, schemas.Check]
 
 	draining  chan struct{}
 	drainOnce sync.Once
@@ -77,10 +92,18 @@ func Open(ctx context.Context, options Options) (*Service, error) {
 		hub:       logs.NewHub(options.Broker, logs.Options{CacheBytes: options.CacheBytes, Timeout: options.Timeout, Log: options.Log}),
 		positions: newPositions(options.Records, options.Timeout),
 		draining:  make(chan struct{}),
+		receipts:  expiring.Table[receipt]{Records: options.Records, Kind: "publish_receipts"},
+		filters:   otter.Must(&otter.Options[string, *filter.Filter]{MaximumSize: maxFilters}),
+		compiled: otter.Must(&otter.Options[*catalog.Schema, schemas.Check]{
+			MaximumWeight: maxSchemaBytes, Weigher: func(schema *catalog.Schema, _ schemas.Check) uint32 { return uint32(1024 + len(schema.Definition)) },
+		}),
 	}
+	s.positions.observe = s.planBurial
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
 	s.upkeep.Go(func() { periodic.Run(ctx, time.Second, s.sweep) })
 	s.upkeep.Go(func() { periodic.Run(ctx, time.Second, s.leftoverRemover()) })
+	s.upkeep.Go(func() { periodic.Run(ctx, KeyLife/2, s.receipts.Sweep) })
+	s.upkeep.Go(func() { s.buryDeadLetters(ctx) })
 	return s, nil
 }
 

@@ -2,31 +2,27 @@ package pubsub
 
 import (
 	"context"
+	"reflect"
 	"time"
 
 	"github.com/google/uuid"
 
 	"github.com/sluicemq/sluice/pubsub/cursor"
+	"github.com/sluicemq/sluice/pubsub/filter"
 	"github.com/sluicemq/sluice/stores"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
 var errNoSubscription error = catalog.NotFoundError{Kind: catalog.Subscriptions}
 
-// SubscriptionSettings are chosen when a subscription is made.
-type SubscriptionSettings struct {
-	AckMode            catalog.AckMode
-	AckDeadlineSeconds int
-}
-
-// CreateSubscription makes a subscription that starts at the end of the topic.
-func (s *Service) CreateSubscription(ctx context.Context, topic *catalog.Topic, name string, settings SubscriptionSettings) (*catalog.Subscription, error) {
-	subscription := catalog.Subscription{
-		Resource:           catalog.Resource{Meta: catalog.Meta{ID: uuid.NewString()}, ProjectID: topic.ProjectID, Name: name},
-		TopicID:            topic.ID,
-		TopicName:          topic.Name,
-		AckMode:            settings.AckMode,
-		AckDeadlineSeconds: settings.AckDeadlineSeconds,
+// CreateSubscription makes a subscription that starts at the end of the topic. Of
+// settings it takes all but the Resource and the topic.
+func (s *Service) CreateSubscription(ctx context.Context, topic *catalog.Topic, name string, settings catalog.Subscription) (*catalog.Subscription, error) {
+	subscription := settings
+	subscription.Resource = catalog.Resource{Meta: catalog.Meta{ID: uuid.NewString()}, ProjectID: topic.ProjectID, Name: name}
+	subscription.TopicID, subscription.TopicName = topic.ID, topic.Name
+	if _, err := s.selectorOf(&subscription); err != nil {
+		return nil, err
 	}
 	return create(ctx, s, subscription, &catalog.Leftover{Owner: subscription.ID},
 		func(state *catalog.State) error {
@@ -36,7 +32,7 @@ func (s *Service) CreateSubscription(ctx context.Context, topic *catalog.Topic, 
 			if state.SubscriptionNamed(topic.ProjectID, name) != nil {
 				return catalog.ExistsError{Kind: catalog.Subscriptions}
 			}
-			return nil
+			return checkPolicies(&subscription)
 		},
 		func(ctx context.Context) error {
 			bounds, err := s.broker.Bounds(ctx, topic.Log)
@@ -48,31 +44,65 @@ func (s *Service) CreateSubscription(ctx context.Context, topic *catalog.Topic, 
 		})
 }
 
-// SetAckDeadline changes a subscription's deadline. In cumulative mode that
-// includes the pull in progress; leases keep the deadlines that they have.
-func (s *Service) SetAckDeadline(ctx context.Context, id string, seconds int) error {
-	return s.editSubscription(ctx, id, func(tx *catalog.Tx, current *catalog.Subscription) {
-		if current.AckDeadlineSeconds != seconds {
-			changed := *current
-			changed.AckDeadlineSeconds = seconds
-			tx.Put(&changed)
+func checkPolicies(subscription *catalog.Subscription) error {
+	switch policy := subscription.DeadLetters; {
+	case subscription.AckMode != catalog.Individual && (policy != nil || subscription.Retry != nil):
+		return catalog.InvalidError("retryPolicy and deadLetterPolicy need the ackMode individual")
+	case policy != nil && policy.TopicID == subscription.TopicID:
+		return catalog.InvalidError("the deadLetterTopic cannot be the subscription's own topic")
+	default:
+		return nil
+	}
+}
+
+// selectorOf returns the test of which messages are a subscription's. The error is a filter.SyntaxError.
+func (s *Service) selectorOf(subscription *catalog.Subscription) (selects func(Delivery) bool, err error) {
+	var parsed *filter.Filter
+	if text := subscription.Filter; text != "" {
+		if parsed, _ = s.filters.GetIfPresent(text); parsed == nil {
+			if parsed, err = filter.Parse(text); err != nil {
+				return nil, err
+			}
+			s.filters.Set(text, parsed)
 		}
+	}
+	return func(d Delivery) bool {
+		if only, private := d.Note(onlyNote); private {
+			return only == subscription.ID
+		}
+		return parsed == nil || filter.Matches(parsed, d.Message)
+	}, nil
+}
+
+// ChangeSubscription lets edit change a copy of a subscription: its deadline, its
+// policies or its push. edit may run again, and must replace what a pointer leads to.
+//
+// A new deadline holds for a cumulative pull in progress, while leases keep theirs.
+func (s *Service) ChangeSubscription(ctx context.Context, id string, edit func(*catalog.Subscription) error) error {
+	return s.editSubscription(ctx, id, func(tx *catalog.Tx, current *catalog.Subscription) error {
+		changed := *current
+		if err := edit(&changed); err != nil || reflect.DeepEqual(&changed, current) {
+			return err
+		}
+		tx.Put(&changed)
+		return checkPolicies(&changed)
 	})
 }
 
 // DeleteSubscription removes a subscription and its position.
 func (s *Service) DeleteSubscription(ctx context.Context, id string) error {
-	return s.editSubscription(ctx, id, (*catalog.Tx).RemoveSubscription)
+	return s.editSubscription(ctx, id, func(tx *catalog.Tx, current *catalog.Subscription) error {
+		tx.RemoveSubscription(current)
+		return nil
+	})
 }
 
-func (s *Service) editSubscription(ctx context.Context, id string, edit func(*catalog.Tx, *catalog.Subscription)) error {
+func (s *Service) editSubscription(ctx context.Context, id string, edit func(*catalog.Tx, *catalog.Subscription) error) error {
 	return s.catalog.Update(ctx, func(tx *catalog.Tx) error {
-		subscription := tx.Subscription(id)
-		if subscription == nil {
-			return errNoSubscription
+		if subscription := tx.Subscription(id); subscription != nil {
+			return edit(tx, subscription)
 		}
-		edit(tx, subscription)
-		return nil
+		return errNoSubscription
 	})
 }
 

@@ -19,14 +19,22 @@ const logPrefix = "sluice-v1-"
 
 var errNoTopic error = catalog.NotFoundError{Kind: catalog.Topics}
 
-// CreateTopic makes a topic. A retention of 0 means the default.
-func (s *Service) CreateTopic(ctx context.Context, projectID, name string, retention time.Duration) (*catalog.Topic, error) {
-	retention = cmp.Or(retention, s.options.Retention)
+// TopicSettings are chosen when a topic is made.
+type TopicSettings struct {
+	// Retention is 0 for the default.
+	Retention time.Duration
+	SchemaID  string
+}
+
+// CreateTopic makes a topic.
+func (s *Service) CreateTopic(ctx context.Context, projectID, name string, settings TopicSettings) (*catalog.Topic, error) {
+	retention := cmp.Or(settings.Retention, s.options.Retention)
 	id := uuid.NewString()
 	topic := catalog.Topic{
 		Resource:         catalog.Resource{Meta: catalog.Meta{ID: id}, ProjectID: projectID, Name: name},
 		Log:              logPrefix + id,
 		RetentionSeconds: int64(retention / time.Second),
+		SchemaID:         settings.SchemaID,
 	}
 	return create(ctx, s, topic, &catalog.Leftover{Owner: id, Log: topic.Log},
 		func(state *catalog.State) error {
@@ -35,6 +43,9 @@ func (s *Service) CreateTopic(ctx context.Context, projectID, name string, reten
 			}
 			if state.TopicNamed(projectID, name) != nil {
 				return catalog.ExistsError{Kind: catalog.Topics}
+			}
+			if topic.SchemaID != "" && state.Schema(topic.SchemaID) == nil {
+				return errNoSchema
 			}
 			return checkBroker(state, s.broker)
 		},
@@ -82,26 +93,28 @@ func (s *Service) SetRetention(ctx context.Context, topic *catalog.Topic, retent
 	if err := s.broker.SetRetention(brief, topic.Log, retention); err != nil {
 		return s.blame(ctx, err, topic, errNoTopic)
 	}
-	return s.editTopic(ctx, topic.ID, func(tx *catalog.Tx, current *catalog.Topic) {
+	return s.editTopic(ctx, topic.ID, func(tx *catalog.Tx, current *catalog.Topic) error {
 		changed := *current
 		changed.RetentionSeconds = int64(retention / time.Second)
 		tx.Put(&changed)
+		return nil
 	})
 }
 
 // DeleteTopic removes a topic and its messages. Its subscriptions stay, detached.
 func (s *Service) DeleteTopic(ctx context.Context, id string) error {
-	return s.editTopic(ctx, id, (*catalog.Tx).RemoveTopic)
+	return s.editTopic(ctx, id, func(tx *catalog.Tx, current *catalog.Topic) error {
+		tx.RemoveTopic(current)
+		return nil
+	})
 }
 
-func (s *Service) editTopic(ctx context.Context, id string, edit func(*catalog.Tx, *catalog.Topic)) error {
+func (s *Service) editTopic(ctx context.Context, id string, edit func(*catalog.Tx, *catalog.Topic) error) error {
 	return s.catalog.Update(ctx, func(tx *catalog.Tx) error {
-		topic := tx.Topic(id)
-		if topic == nil {
-			return errNoTopic
+		if topic := tx.Topic(id); topic != nil {
+			return edit(tx, topic)
 		}
-		edit(tx, topic)
-		return nil
+		return errNoTopic
 	})
 }
 
@@ -109,16 +122,21 @@ func (s *Service) editTopic(ctx context.Context, id string, edit func(*catalog.T
 // the others follow it in order. When it returns nil they are durable. It does
 // not touch the store.
 func (s *Service) Publish(ctx context.Context, topic *catalog.Topic, messages []Message) (firstID int64, err error) {
-	if err := s.options.Limits.CheckBatch(len(messages)); err != nil || len(messages) == 0 {
+	if err := s.admitAll(topic, messages); err != nil || len(messages) == 0 {
 		return 0, err
 	}
 	stored := make([]brokers.Message, len(messages))
 	for i, message := range messages {
-		if err := s.options.Limits.CheckMessage(i, message); err != nil {
-			return 0, err
-		}
 		stored[i] = message.stored()
 	}
 	firstID, err = s.hub.Append(topic.Log, stored)
 	return firstID, s.blame(ctx, err, topic, errNoTopic)
+}
+
+func (s *Service) admitAll(topic *catalog.Topic, messages []Message) error {
+	err := s.options.Limits.CheckBatch(len(messages))
+	for i := 0; i < len(messages) && err == nil; i++ {
+		err = s.Admit(topic, i, &messages[i])
+	}
+	return err
 }

@@ -55,14 +55,14 @@ const readerKind stores.Kind = "readers"
 
 const (
 	readerFormat = 1
-	// A seat is renewed every seatRenewal. A consumer on another node looks at it
+	// A seat is renewed every seatRenewal. A client on another node looks at it
 	// every seatPoll, and takes it when it has not changed for seatLife.
 	seatRenewal = 2 * time.Second
 	seatPoll    = 250 * time.Millisecond
 	seatLife    = 8 * time.Second
 )
 
-// seat is the right to be a cumulative subscription's one reader, on any node.
+// seat is the right to be a subscription's one reader, on any node.
 type seat struct {
 	// held ends when the seat may have been lost.
 	held  context.Context
@@ -74,10 +74,20 @@ type readerRecord struct {
 	Holder string `json:"holder"`
 }
 
-func (s *Service) takeSeat(ctx context.Context, subscriptionID string) (*seat, error) {
+// within returns a context that also ends with the seat.
+func (s *seat) within(ctx context.Context) (context.Context, context.CancelFunc) {
+	seated, cancel := context.WithCancel(ctx)
+	stop := context.AfterFunc(s.held, cancel)
+	return seated, func() { stop(); cancel() }
+}
+
+func (s *Service) takeSeat(ctx context.Context, subscriptionID string, poll time.Duration) (*seat, error) {
 	pass, err := s.turns.take(ctx, subscriptionID)
 	if err != nil {
 		return nil, err
+	}
+	if !s.options.Shared {
+		return &seat{held: context.Background(), leave: pass}, nil
 	}
 	value := stores.ToJSON(readerRecord{readerFormat, uuid.NewString()})
 	swap := func(old stores.Version, value []byte) (stores.Record, error) {
@@ -86,7 +96,7 @@ func (s *Service) takeSeat(ctx context.Context, subscriptionID string) (*seat, e
 		defer cancel()
 		return s.options.Records.Swap(brief, readerKind, subscriptionID, old, value)
 	}
-	record, err := awaitSeat(ctx, func(old stores.Version) (stores.Record, error) { return swap(old, value) })
+	record, err := awaitSeat(ctx, poll, func(old stores.Version) (stores.Record, error) { return swap(old, value) })
 	if err != nil {
 		pass()
 		return nil, err
@@ -110,7 +120,7 @@ func (s *Service) takeSeat(ctx context.Context, subscriptionID string) (*seat, e
 	return &seat{held: held, leave: func() { lose(); renewing.Wait() }}, nil
 }
 
-func awaitSeat(ctx context.Context, claim func(old stores.Version) (stores.Record, error)) (stores.Record, error) {
+func awaitSeat(ctx context.Context, poll time.Duration, claim func(old stores.Version) (stores.Record, error)) (stores.Record, error) {
 	var seen stores.Version
 	for since := time.Now(); ; {
 		old := stores.Absent
@@ -127,7 +137,7 @@ func awaitSeat(ctx context.Context, claim func(old stores.Version) (stores.Recor
 		select {
 		case <-ctx.Done():
 			return record, ctx.Err()
-		case <-time.After(seatPoll):
+		case <-time.After(poll):
 		}
 	}
 }

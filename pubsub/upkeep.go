@@ -7,6 +7,9 @@ import (
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
+// PushStatusKind is for whoever pushes a subscription. A record under its id goes when it does.
+const PushStatusKind stores.Kind = "push_status"
+
 // leftoversAtOnce bounds the work between two commits.
 const leftoversAtOnce = 200
 
@@ -59,7 +62,7 @@ func (s *Service) remove(ctx context.Context, leftover *catalog.Leftover) error 
 	if leftover.Owner == "" {
 		return nil // A damaged entry, whose empty prefix would match every record.
 	}
-	for _, kind := range []stores.Kind{cursorKind, readerKind, groupKind, retainedKind} {
+	for _, kind := range []stores.Kind{cursorKind, readerKind, groupKind, retainedKind, PushStatusKind} {
 		if err := s.options.Records.Clear(ctx, kind, leftover.Owner); err != nil {
 			return err
 		}

@@ -14,7 +14,7 @@ import (
 // Behind a load balancer, a client's last change may have gone to another node.
 // So the catalog is refreshed first or, on a busy route, before a refusal stands.
 func (r router) admit(call *handlers.Call, route Route) error {
-	for _, variable := range []string{"project", "user", "topic", "subscription", "uuid", "token", "group", "serial", "conversation"} {
+	for _, variable := range []string{"project", "user", "topic", "subscription", "uuid", "token", "group", "serial", "conversation", "schema"} {
 		if name, present := call.Vars[variable]; present {
 			if err := catalog.CheckName(name, r.MaxNameBytes); err != nil {
 				return handlers.BadName(variable, err)

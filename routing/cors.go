@@ -30,7 +30,7 @@ func allowOrigins(origins []string, next http.Handler) http.Handler {
 			return
 		}
 		header.Set("Access-Control-Allow-Methods", "GET, POST, PUT, DELETE")
-		header.Set("Access-Control-Allow-Headers", "Authorization, Content-Type, If-Match, Token, X-Api-Key, X-Request-Id, X-Requested-With")
+		header.Set("Access-Control-Allow-Headers", "Authorization, Content-Type, Idempotency-Key, If-Match, Token, X-Api-Key, X-Request-Id, X-Requested-With")
 		header.Set("Access-Control-Max-Age", "600")
 		w.WriteHeader(http.StatusNoContent)
 	})

@@ -30,6 +30,7 @@ func Routes() []Route {
 		project       = "/v1/projects/{project}"
 		member        = project + "/members/{user}"
 		topic         = project + "/topics/{topic}"
+		schema        = project + "/schemas/{schema}"
 		subscription  = project + "/subscriptions/{subscription}"
 	)
 	return []Route{
@@ -106,14 +107,29 @@ func Routes() []Route {
 		{post, topic + ":modifyRules", auth.ModifyRules, api.ModifyRules},
 		{post, topic + ":modifyMqtt", auth.ModifyMounts, api.ModifyMounts},
 		{post, topic + ":modifyRetention", auth.ModifyRetention, api.ModifyRetention},
+		{post, topic + ":attachSchema", auth.AttachSchema, api.AttachSchema},
+		{post, topic + ":detachSchema", auth.DetachSchema, api.DetachSchema},
 		{get, topic, auth.ShowTopic, api.ShowTopic},
 		{put, topic, auth.CreateTopic, api.CreateTopic},
 		{remove, topic, auth.DeleteTopic, api.DeleteTopic},
+
+		{get, project + "/schemas", auth.ListSchemas, api.ListSchemas},
+		{post, schema + ":validate", auth.ValidateMessage, api.ValidateMessage},
+		{get, schema, auth.ShowSchema, api.ShowSchema},
+		{post, schema, auth.CreateSchema, api.CreateSchema},
+		{put, schema, auth.UpdateSchema, api.UpdateSchema},
+		{remove, schema, auth.DeleteSchema, api.DeleteSchema},
 
 		{get, project + "/subscriptions", auth.ListSubscriptions, api.ListSubscriptions},
 		{get, subscription + ":offsets", auth.ShowOffsets, api.ShowOffsets},
 		{post, subscription + ":modifyOffset", auth.ModifyOffset, api.ModifyOffset},
 		{get, subscription + ":timeToOffset", auth.TimeToOffset, api.TimeToOffset},
+		{post, subscription + ":seek", auth.Seek, api.Seek},
+		{post, subscription + ":peek", auth.Peek, api.Peek},
+		{post, subscription + ":redrive", auth.Redrive, api.Redrive},
+		{post, subscription + ":modifyDeliveryPolicy", auth.ModifyDeliveryPolicy, api.ModifyDeliveryPolicy},
+		{post, subscription + ":modifyPushConfig", auth.ModifyPushConfig, api.ModifyPushConfig},
+		{post, subscription + ":verifyPushEndpoint", auth.VerifyPushEndpoint, api.VerifyPushEndpoint},
 		{get, subscription + ":acl", auth.ShowSubscriptionACL, api.ShowACL},
 		{post, subscription + ":modifyAcl", auth.ModifySubscriptionACL, api.ModifyACL},
 		{get, subscription, auth.ShowSubscription, api.ShowSubscription},

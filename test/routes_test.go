@@ -63,39 +63,53 @@ var defaultAccess = map[string]string{
 	"GET /projects":                   "",
 	"POST P":                          "",
 
-	"GET P":                        "project_admin",
-	"PUT P":                        "project_admin",
-	"DELETE P":                     "project_admin",
-	"GET P/members":                "project_admin",
-	"GET P/members/{user}":         "project_admin",
-	"POST P/members/{user}":        "project_admin",
-	"PUT P/members/{user}":         "project_admin",
-	"POST P/members/{user}:add":    "project_admin",
-	"POST P/members/{user}:remove": "project_admin",
-	"GET P/topics":                 "project_admin publisher",
-	"GET T":                        "project_admin publisher",
-	"PUT T":                        "project_admin",
-	"DELETE T":                     "project_admin",
-	"GET T:acl":                    "project_admin",
-	"POST T:modifyAcl":             "project_admin",
-	"POST T:modifyRetention":       "project_admin",
-	"GET T:rules":                  "project_admin",
-	"POST T:modifyRules":           "project_admin",
-	"POST T:modifyMqtt":            "",
-	"POST T:publish":               "project_admin publisher*",
-	"GET T/subscriptions":          "project_admin",
-	"GET P/subscriptions":          "project_admin consumer",
-	"GET S":                        "project_admin consumer push_worker",
-	"PUT S":                        "project_admin",
-	"DELETE S":                     "project_admin",
-	"GET S:acl":                    "project_admin",
-	"POST S:modifyAcl":             "project_admin",
-	"POST S:pull":                  "project_admin consumer* push_worker*",
-	"POST S:acknowledge":           "project_admin consumer* push_worker*",
-	"GET S:offsets":                "project_admin consumer*",
-	"POST S:modifyOffset":          "project_admin consumer*",
-	"GET S:timeToOffset":           "project_admin consumer*",
-	"POST S:modifyAckDeadline":     "project_admin consumer*",
+	"GET P":                            "project_admin",
+	"PUT P":                            "project_admin",
+	"DELETE P":                         "project_admin",
+	"GET P/members":                    "project_admin",
+	"GET P/members/{user}":             "project_admin",
+	"POST P/members/{user}":            "project_admin",
+	"PUT P/members/{user}":             "project_admin",
+	"POST P/members/{user}:add":        "project_admin",
+	"POST P/members/{user}:remove":     "project_admin",
+	"GET P/topics":                     "project_admin publisher",
+	"GET T":                            "project_admin publisher",
+	"PUT T":                            "project_admin",
+	"DELETE T":                         "project_admin",
+	"GET T:acl":                        "project_admin",
+	"POST T:modifyAcl":                 "project_admin",
+	"POST T:modifyRetention":           "project_admin",
+	"GET T:rules":                      "project_admin",
+	"POST T:modifyRules":               "project_admin",
+	"POST T:modifyMqtt":                "",
+	"POST T:publish":                   "project_admin publisher*",
+	"POST T:attachSchema":              "project_admin",
+	"POST T:detachSchema":              "project_admin",
+	"GET P/schemas":                    "project_admin",
+	"GET P/schemas/{schema}":           "project_admin",
+	"POST P/schemas/{schema}":          "project_admin",
+	"PUT P/schemas/{schema}":           "project_admin",
+	"DELETE P/schemas/{schema}":        "project_admin",
+	"POST P/schemas/{schema}:validate": "project_admin",
+	"POST S:peek":                      "project_admin consumer*",
+	"POST S:seek":                      "project_admin consumer*",
+	"POST S:redrive":                   "project_admin consumer*",
+	"POST S:modifyDeliveryPolicy":      "project_admin",
+	"POST S:modifyPushConfig":          "project_admin",
+	"POST S:verifyPushEndpoint":        "project_admin",
+	"GET T/subscriptions":              "project_admin",
+	"GET P/subscriptions":              "project_admin consumer",
+	"GET S":                            "project_admin consumer push_worker",
+	"PUT S":                            "project_admin",
+	"DELETE S":                         "project_admin",
+	"GET S:acl":                        "project_admin",
+	"POST S:modifyAcl":                 "project_admin",
+	"POST S:pull":                      "project_admin consumer* push_worker*",
+	"POST S:acknowledge":               "project_admin consumer* push_worker*",
+	"GET S:offsets":                    "project_admin consumer*",
+	"POST S:modifyOffset":              "project_admin consumer*",
+	"GET S:timeToOffset":               "project_admin consumer*",
+	"POST S:modifyAckDeadline":         "project_admin consumer*",
 }
 
 type caller struct {
@@ -164,7 +178,7 @@ func TestEveryRouteAsEveryRole(t *testing.T) {
 		"/v1/projects/{project}/topics/{topic}", "T", "/v1/projects/{project}/subscriptions/{subscription}", "S",
 		"/v1/projects/{project}", "P", "/v1", "")
 	fill := strings.NewReplacer("{project}", "harbour", "{topic}", "arrivals", "{subscription}", "pilots",
-		"{user}", "target", "{token}", "none", "{uuid}", "none", "{action}", "topics:show", "{serial}", "none", "{group}", "crew", "{conversation}", "none")
+		"{user}", "target", "{token}", "none", "{uuid}", "none", "{action}", "topics:show", "{serial}", "none", "{group}", "crew", "{conversation}", "none", "{schema}", "manifest")
 	require.Len(t, routing.Routes(), len(defaultAccess))
 
 	for _, aclsOn := range []bool{true, false} {
@@ -185,12 +199,15 @@ func TestEveryRouteAsEveryRole(t *testing.T) {
 				}
 				answer := clients[i].Try(line, "not JSON")
 				require.NoError(t, answer.Err)
-				if want := c.want(name, access, aclsOn); want != 0 {
+				switch want := c.want(name, access, aclsOn); {
+				case want != 0:
 					assert.Equal(t, want, answer.Status, "%s as %+v: %s", name, c, answer.Body)
-				} else if destroys {
+				case destroys:
 					assert.Equal(t, http.StatusOK, answer.Status, "%s as %+v: %s", name, c, answer.Body)
 					clients = nil
-				} else {
+				case strings.HasSuffix(name, ":verifyPushEndpoint"):
+					assert.Equal(t, http.StatusConflict, answer.Status, "%s as %+v: %s", name, c, answer.Body)
+				default:
 					assert.Contains(t, []int{200, 400, 404}, answer.Status, "%s as %+v: %s", name, c, answer.Body)
 				}
 			}
@@ -206,6 +223,7 @@ func rebuildWorld(root site.Client) (clients []site.Client) {
 	root.Try("DELETE "+site.Project, nil)
 	root.Try("DELETE /v1/users/target", nil)
 	root.Harbour(nil)
+	root.Must("POST "+site.Project+"/schemas/manifest", `{"type":"json","schema":{}}`)
 	root.Member("target", "consumer")
 	root.SetRole("crew", "target", "view")
 	for i, c := range callers() {

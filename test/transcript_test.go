@@ -37,12 +37,12 @@ func TestARGOTranscript(t *testing.T) {
 		for line := range strings.Lines(string(text)) {
 			var e exchange
 			require.NoError(t, json.Unmarshal([]byte(line), &e))
-			if e.Area == "core" {
+			if e.Area == "core" || e.Area == "push" || e.Area == "schemas" {
 				e.replay(t, server.Client, saved)
 				replayed++
 			}
 		}
-		assert.Equal(t, 166, replayed)
+		assert.Equal(t, 217, replayed)
 	})
 }
 

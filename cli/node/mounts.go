@@ -31,7 +31,7 @@ func (n *Node) mountBuiltIns(ctx context.Context, entries *catalog.Catalog, peop
 		}
 		project := catalog.Query(entries, func(s *catalog.State) *catalog.Project { return s.ProjectNamed(projectName) })
 		if err == nil && project != nil {
-			err = made(service.CreateTopic(ctx, project.ID, topicName, 0))
+			err = made(service.CreateTopic(ctx, project.ID, topicName, pubsub.TopicSettings{}))
 			if topic := catalog.Query(entries, func(s *catalog.State) *catalog.Topic { return s.TopicNamed(project.ID, topicName) }); err == nil && topic != nil {
 				err = people.SetPrefixes(ctx, topic.ID, append(slices.Clip(topic.Prefixes), prefix))
 			}

@@ -16,6 +16,7 @@ import (
 
 	"github.com/sluicemq/sluice/auth/certs"
 	"github.com/sluicemq/sluice/auth/directory"
+	"github.com/sluicemq/sluice/auth/names"
 	"github.com/sluicemq/sluice/auth/provision"
 	"github.com/sluicemq/sluice/config"
 	"github.com/sluicemq/sluice/handlers"
@@ -116,6 +117,7 @@ func (n *Node) start(ctx context.Context) (err error) {
 	}
 	service, err := pubsub.Open(ctx, pubsub.Options{
 		Catalog: entries, Records: store, Broker: broker, Limits: n.limits(),
+		NameAttribute: names.Attribute, Shared: n.config.StoreHost != "",
 		Retention: n.config.Retention, CacheBytes: n.config.CacheBytes, Timeout: n.config.BackendTimeout, Log: n.log,
 	})
 	if _, wrong := errors.AsType[pubsub.WrongBrokerError](err); wrong {
@@ -145,6 +147,10 @@ func (n *Node) start(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	pusher, stopPushing, err := n.startPushing(entries, service, store)
+	if err != nil {
+		return err
+	}
 	// Last, so that a start which fails does not swallow the one showing of the key.
 	if err := n.makeFirstAdmin(ctx, people); err != nil {
 		return err
@@ -153,7 +159,7 @@ func (n *Node) start(ctx context.Context) (err error) {
 	api := routing.New(routing.Options{
 		API: &handlers.API{
 			Catalog: entries, Policy: desk.Policy, Directory: people, PubSub: service, Desk: desk, Authority: authority,
-			RabbitMQ: hostTokens, Version: Release, MaxPendingBytes: int64(n.config.MaxPendingBytes),
+			RabbitMQ: hostTokens, Push: pusher, MaxNameBytes: n.config.MaxNameBytes, Version: Release, MaxPendingBytes: int64(n.config.MaxPendingBytes),
 		},
 		KeyInQuery:   n.config.AuthOption != config.KeyInHeader,
 		KeyInHeader:  n.config.AuthOption != config.KeyInQuery,
@@ -163,8 +169,8 @@ func (n *Node) start(ctx context.Context) (err error) {
 	})
 	api, stopMQTT := n.serveMQTT(devices, mqtt.Options{Catalog: entries, Policy: desk.Policy, Desk: desk, PubSub: service, Records: store}, api)
 	n.serveHTTP(web, n.secure.Clone(), api)
-	// MQTT stops first: its consumers would spin on pulls that no longer wait.
-	n.undo = append(n.undo, func() error { service.Drain(); return nil }, stopMQTT)
+	// MQTT and push stop first: their consumers would spin on pulls that no longer wait.
+	n.undo = append(n.undo, func() error { service.Drain(); return nil }, stopMQTT, stopPushing)
 	return nil
 }
 
@@ -199,16 +205,18 @@ func (n *Node) openCatalog(ctx context.Context, store stores.Store) (*catalog.Ca
 	return entries, people, people.SeedRoles(ctx)
 }
 
-// background runs a task until the node closes.
-func (n *Node) background(task func(context.Context)) {
-	ctx, stop := context.WithCancel(context.Background())
+// background runs a task until the node closes, or it is stopped sooner.
+func (n *Node) background(task func(context.Context)) (stop func() error) {
+	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() { task(ctx) })
-	n.undo = append(n.undo, func() error {
-		stop()
+	stop = func() error {
+		cancel()
 		running.Wait()
 		return nil
-	})
+	}
+	n.undo = append(n.undo, stop)
+	return stop
 }
 
 // every runs a task at an interval until the node closes.

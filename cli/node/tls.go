@@ -32,8 +32,11 @@ func serverTLS(c config.Config) (*tls.Config, error) {
 
 // LoadRoots reads a file of CA certificates. what is the setting or flag that names it.
 func LoadRoots(what, file string) (*x509.CertPool, error) {
+	return addRoots(x509.NewCertPool(), what, file)
+}
+
+func addRoots(roots *x509.CertPool, what, file string) (*x509.CertPool, error) {
 	authorities, err := textfile.Read(file)
-	roots := x509.NewCertPool()
 	if err == nil && !roots.AppendCertsFromPEM(authorities) {
 		err = errors.New("it holds no certificate")
 	}

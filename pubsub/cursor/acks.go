@@ -43,15 +43,31 @@ func (s State) AckThrough(offset, now int64) (State, error) {
 
 // Extend gives live leases another deadline.
 func (s State) Extend(offsets []int64, now, deadline int64) (State, error) {
-	leased, err := s.held(offsets, now)
-	if err == nil {
-		s.Leases = overlay(without(s.Leases, leased), leased, deadline)
-	}
-	return s, err
+	return s.edit(offsets, now, func(lease *Lease) { lease.Deadline = deadline })
 }
 
-// GiveBack ends leases at once. It is never too late for that.
-func (s State) GiveBack(offsets []int64) (State, error) { return s.Extend(offsets, math.MinInt64, 0) }
+// Fail ends leases, as of a time from which any backoff counts. It is never too late for that.
+func (s State) Fail(offsets []int64, at int64) (State, error) {
+	return s.edit(offsets, math.MinInt64, func(lease *Lease) { lease.Deadline = min(lease.Deadline, at) })
+}
+
+// Return undoes deliveries that reached nobody: they are due at once, and were no attempts.
+func (s State) Return(offsets []int64) (State, error) {
+	return s.edit(offsets, math.MinInt64, func(lease *Lease) { lease.Deadline, lease.Attempts = 0, max(0, lease.Attempts-1) })
+}
+
+func (s State) edit(offsets []int64, now int64, change func(*Lease)) (State, error) {
+	leased, err := s.held(offsets, now)
+	if err != nil || len(leased) == 0 {
+		return s, err
+	}
+	parts := inside(s.Leases, leased)
+	for i := range parts {
+		change(&parts[i])
+	}
+	s.Leases = merge(without(s.Leases, leased), parts)
+	return s, nil
+}
 
 // Unacked returns those of the offsets that are under a lease, live or expired.
 func (s State) Unacked(offsets []int64) []int64 {

@@ -20,7 +20,7 @@ func appendSpan(spans []Span, span Span) []Span {
 }
 
 func appendLease(leases []Lease, lease Lease) []Lease {
-	if last := len(leases) - 1; last >= 0 && leases[last].To == lease.From && leases[last].Deadline == lease.Deadline {
+	if last := len(leases) - 1; last >= 0 && leases[last].To == lease.From && leases[last].Deadline == lease.Deadline && leases[last].Attempts == lease.Attempts {
 		leases[last].To = lease.To
 		return leases
 	}
@@ -34,7 +34,7 @@ func without(leases []Lease, holes []Span) []Lease {
 		for len(holes) > 0 && holes[0].From < lease.To {
 			hole := holes[0]
 			if hole.From > lease.From {
-				kept = append(kept, Lease{Span{lease.From, hole.From}, lease.Deadline})
+				kept = append(kept, Lease{Span{lease.From, hole.From}, lease.Deadline, lease.Attempts})
 			}
 			lease.From = max(lease.From, hole.To)
 			if hole.To > lease.To {
@@ -49,14 +49,37 @@ func without(leases []Lease, holes []Span) []Lease {
 	return kept
 }
 
-// overlay adds a lease for each span, none of which is leased yet.
-func overlay(leases []Lease, spans []Span, deadline int64) []Lease {
-	var merged []Lease
-	for len(leases) > 0 || len(spans) > 0 {
-		if len(spans) == 0 || len(leases) > 0 && leases[0].From < spans[0].From {
-			merged, leases = appendLease(merged, leases[0]), leases[1:]
+// inside returns the parts of the leases that the spans cover.
+func inside(leases []Lease, spans []Span) (parts []Lease) {
+	for len(leases) > 0 && len(spans) > 0 {
+		part := leases[0]
+		if part.From, part.To = max(part.From, spans[0].From), min(part.To, spans[0].To); part.From < part.To {
+			parts = append(parts, part)
+		}
+		if leases[0].To < spans[0].To {
+			leases = leases[1:]
 		} else {
-			merged, spans = appendLease(merged, Lease{spans[0], deadline}), spans[1:]
+			spans = spans[1:]
+		}
+	}
+	return parts
+}
+
+func leasesOver(spans []Span) []Lease {
+	leases := make([]Lease, len(spans))
+	for i, span := range spans {
+		leases[i].Span = span
+	}
+	return leases
+}
+
+// merge joins two lists that have no offset in common.
+func merge(a, b []Lease) (merged []Lease) {
+	for len(a) > 0 || len(b) > 0 {
+		if len(b) == 0 || len(a) > 0 && a[0].From < b[0].From {
+			merged, a = appendLease(merged, a[0]), a[1:]
+		} else {
+			merged, b = appendLease(merged, b[0]), b[1:]
 		}
 	}
 	return merged

@@ -28,6 +28,8 @@ type Lease struct {
 	Span
 	// Deadline is the first moment at which the lease has expired.
 	Deadline int64
+	// Attempts counts their deliveries, where those are counted.
+	Attempts int64
 }
 
 // State is a position in a log.
@@ -40,14 +42,19 @@ type State struct {
 	Leases []Lease
 	// Lost counts the unacked messages that retention has removed.
 	Lost int64
+	// Redriven is how far the subscription has taken its dead letters back.
+	Redriven Mark
 }
+
+// Mark is an offset in some other log, which a number stands for.
+type Mark struct{ Log, Offset int64 }
 
 // At returns the state of a subscription that begins at offset.
 func At(offset int64) State { return State{Start: offset, Next: offset} }
 
 // Equal tells whether two states are the same.
 func (s State) Equal(other State) bool {
-	return s.Start == other.Start && s.Next == other.Next && s.Lost == other.Lost && slices.Equal(s.Leases, other.Leases)
+	return s.Start == other.Start && s.Next == other.Next && s.Lost == other.Lost && s.Redriven == other.Redriven && slices.Equal(s.Leases, other.Leases)
 }
 
 // Oldest returns the offset of the first unacked message, present or to come.
@@ -69,26 +76,20 @@ func (s State) Room() int {
 	return int(max(0, MaxOutstanding-s.outstanding()))
 }
 
-// Expired returns, in order, the spans that are due to be delivered again.
-func (s State) Expired(now int64) []Span {
-	var spans []Span
-	for _, lease := range s.Leases {
-		if lease.Deadline <= now {
-			spans = appendSpan(spans, lease.Span)
-		}
-	}
-	return spans
-}
-
 // Deliver records a read of the log. It covered the scanned spans, which are in
-// order and either expired or starting at Next, and found messages at offsets.
-// Those are leased until deadline. The rest were gaps in the log, and are dropped.
-func (s State) Deliver(scanned []Span, offsets []int64, deadline int64) State {
+// order and either due or starting at Next, and found messages at offsets. Those are
+// leased until deadline, with that many more attempts. The rest were gaps in the
+// log or are not wanted, and are dropped.
+func (s State) Deliver(scanned []Span, offsets []int64, deadline, attempts int64) State {
 	if len(scanned) == 0 {
 		return s
 	}
-	s.Leases = overlay(without(s.Leases, scanned), runs(offsets), deadline)
-	s.Next = max(s.Next, scanned[len(scanned)-1].To)
+	fresh, _ := slices.BinarySearch(offsets, s.Next)
+	delivered := append(inside(s.Leases, runs(offsets[:fresh])), leasesOver(runs(offsets[fresh:]))...)
+	for i := range delivered {
+		delivered[i].Deadline, delivered[i].Attempts = deadline, delivered[i].Attempts+attempts
+	}
+	s.Leases, s.Next = merge(without(s.Leases, scanned), delivered), max(s.Next, scanned[len(scanned)-1].To)
 	return s
 }
 
@@ -107,7 +108,10 @@ func (s State) Trim(first int64) State {
 }
 
 // MoveTo makes every message from offset on unacked, and all before it done.
-func (s State) MoveTo(offset int64) State { return State{Start: offset, Next: offset, Lost: s.Lost} }
+func (s State) MoveTo(offset int64) State {
+	s.Start, s.Next, s.Leases = offset, offset, nil
+	return s
+}
 
 func (s State) outstanding() (count int64) {
 	for _, lease := range s.Leases {

@@ -27,8 +27,8 @@ func TestMain(m *testing.M) {
 
 // model does the same job one message at a time.
 type model struct {
-	start, next, lost int64
-	deadlines         map[int64]int64
+	start, next, lost   int64
+	deadlines, attempts map[int64]int64
 }
 
 // verdict says what an ack or extension of the offsets must come to.
@@ -51,13 +51,18 @@ func (m *model) verdict(offsets []int64, now int64) error {
 	}
 }
 
-func (m *model) expired(now int64) (offsets []int64) {
+// retry waits 1, 2, 3 and 3 ticks, and gives up after five attempts.
+var retry = cursor.Retry{MinBackoff: 1, MaxBackoff: 3, MaxAttempts: 5}
+
+func (m *model) due(now int64) (due, dead []int64) {
 	for _, offset := range slices.Sorted(maps.Keys(m.deadlines)) {
-		if m.deadlines[offset] <= now {
-			offsets = append(offsets, offset)
+		if attempts := m.attempts[offset]; attempts < 5 && m.deadlines[offset]+min(attempts, 3) <= now {
+			due = append(due, offset)
+		} else if attempts >= 5 && m.deadlines[offset] <= now {
+			dead = append(dead, offset)
 		}
 	}
-	return offsets
+	return due, dead
 }
 
 func offsetsOf(spans []cursor.Span) (offsets []int64) {
@@ -95,7 +100,7 @@ func (m *machine) settle(t *rapid.T, offsets []int64, now int64, effect func(int
 }
 
 func (m *machine) Pull(t *rapid.T) {
-	due := m.model.expired(m.now)
+	due, _ := m.model.due(m.now)
 	for offset := range int64(12) {
 		due = append(due, m.model.next+offset)
 	}
@@ -105,11 +110,15 @@ func (m *machine) Pull(t *rapid.T) {
 	for _, offset := range due[:rapid.IntRange(0, len(due)).Draw(t, "count")] {
 		scanned = append(scanned, cursor.Span{From: offset, To: offset + 1})
 		m.model.next = max(m.model.next, offset+1)
-		if gap := offset%11 == 10; !gap {
+		if _, leased := m.model.deadlines[offset]; !leased {
+			m.model.attempts[offset] = 0
+		}
+		if delete(m.model.deadlines, offset); offset%11 != 10 { // The others are gaps.
 			found, m.model.deadlines[offset] = append(found, offset), deadline
+			m.model.attempts[offset]++
 		}
 	}
-	m.state = m.state.Deliver(scanned, found, deadline)
+	m.state = m.state.Deliver(scanned, found, deadline, 1)
 }
 
 func (m *machine) Ack(t *rapid.T) {
@@ -130,9 +139,26 @@ func (m *machine) Extend(t *rapid.T) {
 	m.settle(t, offsets, m.now, func(offset int64) { m.model.deadlines[offset] = deadline })(m.state.Extend(offsets, m.now, deadline))
 }
 
-func (m *machine) GiveBack(t *rapid.T) {
+func (m *machine) Fail(t *rapid.T) {
 	offsets := rapid.SliceOfN(m.offset(), 1, 4).Draw(t, "offsets")
-	m.settle(t, offsets, math.MinInt64, func(offset int64) { m.model.deadlines[offset] = 0 })(m.state.GiveBack(offsets))
+	m.settle(t, offsets, math.MinInt64, func(offset int64) { m.model.deadlines[offset] = min(m.model.deadlines[offset], m.now) })(m.state.Fail(offsets, m.now))
+}
+
+func (m *machine) Return(t *rapid.T) {
+	offsets := rapid.SliceOfNDistinct(m.offset(), 1, 2, rapid.ID).Draw(t, "offsets")
+	m.settle(t, offsets, math.MinInt64, func(offset int64) {
+		m.model.deadlines[offset], m.model.attempts[offset] = 0, max(0, m.model.attempts[offset]-1)
+	})(m.state.Return(offsets))
+}
+
+func (m *machine) Reopen(t *rapid.T) {
+	offsets := rapid.SliceOfN(m.offset(), 1, 4).Draw(t, "offsets")
+	m.state = m.state.Reopen(offsets)
+	for _, offset := range offsets {
+		if _, leased := m.model.deadlines[offset]; !leased && offset < m.model.next {
+			m.model.start, m.model.deadlines[offset], m.model.attempts[offset] = min(m.model.start, offset), 0, 0
+		}
+	}
 }
 
 func (m *machine) Tick(t *rapid.T) { m.now += rapid.Int64Range(1, 3).Draw(t, "ticks") }
@@ -154,20 +180,29 @@ func (m *machine) Trim(t *rapid.T) {
 func (m *machine) Move(t *rapid.T) {
 	offset := m.offset().Draw(t, "offset")
 	m.state = m.state.MoveTo(offset)
-	m.model = model{start: offset, next: offset, lost: m.model.lost, deadlines: map[int64]int64{}}
+	m.model = model{start: offset, next: offset, lost: m.model.lost, deadlines: map[int64]int64{}, attempts: map[int64]int64{}}
 }
 
 func (m *machine) Check(t *rapid.T) {
 	for _, now := range []int64{m.now, m.now + 2, m.now + 4, math.MaxInt64} {
-		require.Equal(t, m.model.expired(now), offsetsOf(m.state.Expired(now)))
+		due, dead := m.model.due(now)
+		require.Equal(t, due, offsetsOf(m.state.Due(now, retry)))
+		require.Equal(t, dead, offsetsOf(m.state.Dead(now, retry)))
+		require.Equal(t, dead != nil, m.state.NextDeath(retry) <= min(now, cursor.Never-1))
+	}
+	due, _ := m.model.due(m.now)
+	later, _ := m.model.due(m.now + 1)
+	require.Equal(t, len(later) > len(due), m.state.NextDue(m.now, retry) == m.now+1)
+	for offset := range m.model.deadlines {
+		require.Equal(t, m.model.attempts[offset], m.state.Attempts(offset))
 	}
 	require.Equal(t, m.model.next, m.state.Next)
 	require.Equal(t, m.model.lost, m.state.Lost)
-	require.Equal(t, append(m.model.expired(math.MaxInt64), m.model.next)[0], m.state.Oldest())
+	require.Equal(t, append(slices.Sorted(maps.Keys(m.model.deadlines)), m.model.next)[0], m.state.Oldest())
 	require.EqualValues(t, len(m.model.deadlines)+5, m.state.Backlog(m.model.next+5))
 	for i := 1; i < len(m.state.Leases); i++ {
 		a, b := m.state.Leases[i-1], m.state.Leases[i]
-		require.True(t, a.To < b.From || a.To == b.From && a.Deadline != b.Deadline, "%v and %v should be one lease", a, b)
+		require.True(t, a.To < b.From || a.To == b.From && (a.Deadline != b.Deadline || a.Attempts != b.Attempts), "%v and %v should be one lease", a, b)
 	}
 	stored, err := cursor.Decode(m.state.Encode())
 	require.NoError(t, err)
@@ -176,7 +211,7 @@ func (m *machine) Check(t *rapid.T) {
 
 func TestStateAgreesWithTheModel(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		m := &machine{state: cursor.At(3), model: model{start: 3, next: 3, deadlines: map[int64]int64{}}, now: 1}
+		m := &machine{state: cursor.At(3), model: model{start: 3, next: 3, deadlines: map[int64]int64{}, attempts: map[int64]int64{}}, now: 1}
 		t.Repeat(rapid.StateMachineActions(m))
 	})
 }
@@ -184,14 +219,14 @@ func TestStateAgreesWithTheModel(t *testing.T) {
 func TestStateStaysBoundedUnderTheWorstAcks(t *testing.T) {
 	state := cursor.At(0)
 	all := []cursor.Span{{From: 0, To: int64(state.Room())}}
-	state = state.Deliver(all, offsetsOf(all), 100)
+	state = state.Deliver(all, offsetsOf(all), 100, 1)
 	assert.Zero(t, state.Room())
 	assert.Less(t, len(state.Encode()), 20)
 
 	everyOther := slices.DeleteFunc(offsetsOf(all), func(offset int64) bool { return offset%2 == 0 })
 	extended, err := state.Extend(everyOther, 0, 600_000)
 	require.NoError(t, err)
-	assert.Less(t, len(extended.Encode()), 600<<10)
+	assert.Less(t, len(extended.Encode()), 700<<10)
 
 	state, err = state.Ack(everyOther, 0)
 	require.NoError(t, err)
@@ -202,12 +237,18 @@ func TestStateStaysBoundedUnderTheWorstAcks(t *testing.T) {
 }
 
 func TestNewerFormatIsRefused(t *testing.T) {
-	_, err := cursor.Decode([]byte{2, 0, 0, 0})
+	_, err := cursor.Decode([]byte{3, 0, 0, 0})
 	require.ErrorIs(t, err, stores.ErrNewerFormat)
 }
 
+func TestFormat1Opens(t *testing.T) {
+	state, err := cursor.Decode([]byte{1, 4, 18, 2, 2, 4, 100})
+	require.NoError(t, err)
+	assert.Equal(t, cursor.State{Start: 2, Next: 9, Lost: 1, Leases: []cursor.Lease{{Span: cursor.Span{From: 3, To: 5}, Deadline: 50}}}, state)
+}
+
 func FuzzDecode(f *testing.F) {
-	f.Add(cursor.At(2).Deliver([]cursor.Span{{From: 2, To: 9}}, []int64{2, 3, 7}, 1e12).Encode())
+	f.Add(cursor.At(2).Deliver([]cursor.Span{{From: 2, To: 9}}, []int64{2, 3, 7}, 1e12, 1).Encode())
 	f.Fuzz(func(t *testing.T, data []byte) {
 		state, err := cursor.Decode(data)
 		if err != nil {

@@ -152,6 +152,7 @@ type Topic struct {
 	// Prefixes are the MQTT names mounted on the topic. "" takes all the rest.
 	Prefixes []string    `json:"prefixes,omitempty"`
 	Rules    []TopicRule `json:"rules,omitempty"`
+	SchemaID string      `json:"schema_id,omitempty"`
 }
 
 // TopicRule allows or denies some of a topic's MQTT names. It is for one user,
@@ -198,6 +199,11 @@ type Subscription struct {
 	TopicName          string  `json:"topic_name"`
 	AckMode            AckMode `json:"ack_mode"`
 	AckDeadlineSeconds int     `json:"ack_deadline_seconds"`
+	// Filter never changes. The three after it are nil unless they are set.
+	Filter      string            `json:"filter,omitempty"`
+	Retry       *RetryPolicy      `json:"retry,omitempty"`
+	DeadLetters *DeadLetterPolicy `json:"dead_letters,omitempty"`
+	Push        *Push             `json:"push,omitempty"`
 }
 
 // WithACL implements Guarded.

@@ -53,6 +53,7 @@ func (sub *Subscription) index(s *State, add bool) {
 	s.subsByProject.set(sub.ProjectID, sub.Name, sub, add)
 	s.subsByTopic.set(sub.TopicID, sub.ID, sub, add)
 	s.indexACL(sub, add)
+	sub.indexDelivery(s, add)
 }
 
 func (*RoleRule) index(*State, bool)     {}

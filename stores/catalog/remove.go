@@ -18,12 +18,15 @@ func (tx *Tx) RemoveSubscription(subscription *Subscription) {
 	tx.Put(&Leftover{Owner: subscription.ID})
 }
 
-// RemoveProject deletes a project with its subscriptions, topics and memberships.
+// RemoveProject deletes a project with its subscriptions, topics, schemas and memberships.
 func (tx *Tx) RemoveProject(project *Project) error {
 	if err := each(tx, tx.Subscriptions(project.ID), tx.RemoveSubscription); err != nil {
 		return err
 	}
 	if err := each(tx, tx.Topics(project.ID), tx.RemoveTopic); err != nil {
+		return err
+	}
+	if err := each(tx, tx.Schemas(project.ID), func(schema *Schema) { tx.Delete(schema) }); err != nil {
 		return err
 	}
 	if err := each(tx, tx.Members(project.ID), func(user *User) { tx.Put(user.Without(project.ID)) }); err != nil {

@@ -15,43 +15,51 @@ type State struct {
 	revision int64
 	entries  groups[stores.Kind, Entry]
 
-	projectsByName      map[string]*Project
-	usersByName         map[string]*User
-	usersByKey          map[string]*User
-	membersByProject    groups[string, *User]
-	topicsByProject     groups[string, *Topic]
-	subsByProject       groups[string, *Subscription]
-	subsByTopic         groups[string, *Subscription]
-	guardedByListedUser groups[string, Guarded]
-	topicsByPrefix      map[string]*Topic
-	groupsByName        map[string]*Group
-	groupsByUser        groups[string, *Group]
-	groupsByThing       groups[string, *Group]
-	chatUsersByOrigin   map[string]*ChatUser
-	chatUsersByToken    map[string]*ChatUser
-	conversationsByUser groups[string, *Conversation]
+	projectsByName         map[string]*Project
+	usersByName            map[string]*User
+	usersByKey             map[string]*User
+	membersByProject       groups[string, *User]
+	topicsByProject        groups[string, *Topic]
+	subsByProject          groups[string, *Subscription]
+	subsByTopic            groups[string, *Subscription]
+	wholeSubsByTopic       groups[string, *Subscription]
+	subsByDuty             groups[string, *Subscription]
+	schemasByProject       groups[string, *Schema]
+	guardedByListedUser    groups[string, Guarded]
+	topicsByPrefix         map[string]*Topic
+	groupsByName           map[string]*Group
+	groupsByUser           groups[string, *Group]
+	groupsByThing          groups[string, *Group]
+	chatUsersByOrigin      map[string]*ChatUser
+	chatUsersByToken       map[string]*ChatUser
+	conversationsByCreator groups[string, *Conversation]
+	conversationsByUser    groups[string, *Conversation]
 
 	namesRevision int64
 }
 
 func newState() *State {
 	return &State{
-		entries:             groups[stores.Kind, Entry]{},
-		projectsByName:      map[string]*Project{},
-		usersByName:         map[string]*User{},
-		usersByKey:          map[string]*User{},
-		membersByProject:    groups[string, *User]{},
-		topicsByProject:     groups[string, *Topic]{},
-		subsByProject:       groups[string, *Subscription]{},
-		subsByTopic:         groups[string, *Subscription]{},
-		guardedByListedUser: groups[string, Guarded]{},
-		topicsByPrefix:      map[string]*Topic{},
-		groupsByName:        map[string]*Group{},
-		groupsByUser:        groups[string, *Group]{},
-		groupsByThing:       groups[string, *Group]{},
-		chatUsersByOrigin:   map[string]*ChatUser{},
-		chatUsersByToken:    map[string]*ChatUser{},
-		conversationsByUser: groups[string, *Conversation]{},
+		entries:                groups[stores.Kind, Entry]{},
+		projectsByName:         map[string]*Project{},
+		usersByName:            map[string]*User{},
+		usersByKey:             map[string]*User{},
+		membersByProject:       groups[string, *User]{},
+		topicsByProject:        groups[string, *Topic]{},
+		subsByProject:          groups[string, *Subscription]{},
+		subsByTopic:            groups[string, *Subscription]{},
+		wholeSubsByTopic:       groups[string, *Subscription]{},
+		subsByDuty:             groups[string, *Subscription]{},
+		schemasByProject:       groups[string, *Schema]{},
+		guardedByListedUser:    groups[string, Guarded]{},
+		topicsByPrefix:         map[string]*Topic{},
+		groupsByName:           map[string]*Group{},
+		groupsByUser:           groups[string, *Group]{},
+		groupsByThing:          groups[string, *Group]{},
+		chatUsersByOrigin:      map[string]*ChatUser{},
+		chatUsersByToken:       map[string]*ChatUser{},
+		conversationsByCreator: groups[string, *Conversation]{},
+		conversationsByUser:    groups[string, *Conversation]{},
 	}
 }
 
@@ -145,12 +153,15 @@ func (s *State) Listed(userID, resourceID string) bool {
 	return s.guardedByListedUser[userID][resourceID] != nil
 }
 
-// HasSubscriptions tells whether a topic has any.
-func (s *State) HasSubscriptions(topicID string) bool { return len(s.subsByTopic[topicID]) > 0 }
+// HasWholeSubscription tells whether a topic has one from which all its messages can
+// be pulled: one that has no filter, and is not pushed.
+func (s *State) HasWholeSubscription(topicID string) bool {
+	return len(s.wholeSubsByTopic[topicID]) > 0
+}
 
-// ListedOnSubscriptionOf tells whether a user is on the ACL of any of a topic's subscriptions.
-func (s *State) ListedOnSubscriptionOf(userID, topicID string) bool {
-	listings, subscriptions := s.guardedByListedUser[userID], s.subsByTopic[topicID]
+// ListedOnWholeSubscription tells whether a user is on the ACL of such a subscription.
+func (s *State) ListedOnWholeSubscription(userID, topicID string) bool {
+	listings, subscriptions := s.guardedByListedUser[userID], s.wholeSubsByTopic[topicID]
 	if len(listings) < len(subscriptions) {
 		return overlap(listings, subscriptions)
 	}

@@ -8,16 +8,23 @@ import (
 	"fmt"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/sluicemq/sluice/stores"
 )
 
-const format = 1
+const (
+	format        = 1
+	deletesAtOnce = 32
+)
 
 // Item is a value and when it ends.
 type Item[V any] struct {
 	Format int       `json:"format"`
 	Ends   time.Time `json:"ends"`
 	Value  V         `json:"value"`
+
+	version stores.Version
 }
 
 // Live tells whether the item has yet to end. The zero Item has ended.
@@ -52,6 +59,7 @@ func decode[V any](record stores.Record) (item Item[V], err error) {
 	if err != nil || !item.Live() {
 		return Item[V]{}, err
 	}
+	item.version = record.Version
 	return item, nil
 }
 
@@ -66,7 +74,7 @@ func (t Table[V]) Update(ctx context.Context, key string, edit func(*Item[V]) (c
 		}
 		if item.Format = format; edit(&item) {
 			current, err = t.Records.Swap(ctx, t.Kind, key, current.Version, stores.ToJSON(item))
-			if !errors.Is(err, stores.ErrConflict) && !errors.Is(err, stores.ErrNotFound) {
+			if item.version = current.Version; !errors.Is(err, stores.ErrConflict) && !errors.Is(err, stores.ErrNotFound) {
 				return item, err
 			}
 		} else if !guessed {
@@ -75,6 +83,12 @@ func (t Table[V]) Update(ctx context.Context, key string, edit func(*Item[V]) (c
 			return item, err
 		}
 	}
+}
+
+// Replace writes back an item that Get or Update returned, unless it has changed since.
+func (t Table[V]) Replace(ctx context.Context, key string, item Item[V]) error {
+	_, err := t.Records.Swap(ctx, t.Kind, key, item.version, stores.ToJSON(item))
+	return err
 }
 
 // Put replaces whatever is there.
@@ -87,9 +101,15 @@ func (t Table[V]) Put(ctx context.Context, key string, value V, ends time.Time) 
 
 // Sweep deletes the items that have ended. What it cannot, the next one will.
 func (t Table[V]) Sweep(ctx context.Context) {
+	var deleting errgroup.Group // Several share a commit, or the sweep could not keep up with the writers.
+	deleting.SetLimit(deletesAtOnce)
 	_ = stores.Each(ctx, t.Records, t.Kind, "", func(record stores.KeyedRecord) {
 		if item, err := decode[V](record.Record); err == nil && !item.Live() {
-			_, _ = t.Records.Swap(ctx, t.Kind, record.Key, record.Version, nil)
+			deleting.Go(func() error {
+				_, err := t.Records.Swap(ctx, t.Kind, record.Key, record.Version, nil)
+				return err
+			})
 		}
 	})
+	_ = deleting.Wait()
 }

@@ -76,8 +76,11 @@ func (c Client) Publish(texts ...string) []string {
 
 // Received is one message of a pull.
 type Received struct {
-	AckID   string
-	Message struct {
+	AckID           string
+	DeliveryAttempt int
+	// Subscription is set in a push.
+	Subscription string
+	Message      struct {
 		MessageID, Data, PublishTime string
 		Attributes                   map[string]string
 	}

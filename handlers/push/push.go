@@ -1,0 +1,73 @@
+// Package push sends subscriptions' messages to their endpoints.
+//
+// Each subscription has a worker of its own on every node, so that none waits for
+// another's endpoint. One node's worker pushes, and the others stand by to take over.
+// A message is acked only after a 2xx, so an endpoint may get it twice.
+package push
+
+import (
+	"context"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/stores"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// settleTime spares a burst of changes to the catalog a pass over the subscriptions each.
+const settleTime = 50 * time.Millisecond
+
+// Service implements handlers.Pusher. It is safe for concurrent use.
+type Service struct {
+	Catalog *catalog.Catalog
+	PubSub  *pubsub.Service
+	Records stores.Records
+	// HTTP is guarded, and has a Timeout.
+	HTTP *http.Client
+	Log  logrus.FieldLogger
+}
+
+// Run keeps a worker for each subscription that is pushed, until ctx ends.
+func (s *Service) Run(ctx context.Context) {
+	type job struct {
+		id   string
+		push catalog.Push
+	}
+	var working sync.WaitGroup
+	defer s.HTTP.CloseIdleConnections()
+	defer working.Wait()
+	for running := map[job]context.CancelFunc{}; ; {
+		changed, wanted := s.Catalog.Changed(), map[job]bool{}
+		for _, subscription := range catalog.Query(s.Catalog, (*catalog.State).Pushed) {
+			j := job{subscription.ID, *subscription.Push}
+			if wanted[j] = true; running[j] == nil {
+				own, stop := context.WithCancel(ctx)
+				running[j] = stop
+				working.Go(func() { newWorker(s, subscription).run(own) })
+			}
+		}
+		for j, stop := range running {
+			if !wanted[j] {
+				stop()
+				delete(running, j)
+			}
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-changed:
+			pause(ctx, settleTime)
+		}
+	}
+}
+
+func pause(ctx context.Context, d time.Duration) {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
+	}
+}

@@ -1,0 +1,127 @@
+package push
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/handlers"
+	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/pubsub/cursor"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+const (
+	// requestsAtOnce is for an individual subscription. A cumulative one keeps its order.
+	requestsAtOnce = 8
+	// batchShare keeps all its requests together within max_pull_bytes.
+	batchShare  = requestsAtOnce
+	leaseMargin = 5 * time.Second
+	backendRest = time.Second
+	// After this many failures in a row it is the endpoint that is at fault, not a message.
+	patience = 2 * requestsAtOnce
+)
+
+var errReplaced = errors.New("the push configuration has changed")
+
+type worker struct {
+	*Service
+	subscription *catalog.Subscription
+	consumer     *pubsub.Consumer
+	health       health
+}
+
+func newWorker(s *Service, subscription *catalog.Subscription) *worker {
+	return &worker{Service: s, subscription: subscription, consumer: s.PubSub.Consume(subscription.ID)}
+}
+
+func (w *worker) run(ctx context.Context) {
+	for ; ctx.Err() == nil; pause(ctx, backendRest) {
+		if err := w.consumer.Alone(ctx, w.push); err != nil && ctx.Err() == nil {
+			w.Log.WithError(err).WithField("subscription_id", w.subscription.ID).Debug("cannot take over a push subscription")
+		}
+	}
+}
+
+func (w *worker) push(ctx context.Context) {
+	var sending sync.WaitGroup
+	defer sending.Wait()
+	slots := make(chan struct{}, 1)
+	if w.subscription.AckMode == catalog.Individual {
+		slots = make(chan struct{}, requestsAtOnce)
+	}
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case slots <- struct{}{}:
+		}
+		pause(ctx, w.rest())
+		changed := w.Catalog.Changed()
+		deliveries, err := w.consumer.Pull(ctx, pubsub.PullRequest{
+			MaxMessages: min(w.subscription.Push.MaxMessages, w.PubSub.Limits().MaxBatchMessages), Wait: pubsub.MaxWait, Allowed: w.allowed,
+			Weigh: func(d pubsub.Delivery) int { return handlers.MessageSize(d) * batchShare }, Lease: w.HTTP.Timeout + leaseMargin, RetrySingly: true,
+		})
+		if len(deliveries) > 0 {
+			sending.Go(func() {
+				w.deliver(ctx, deliveries)
+				<-slots
+			})
+			continue
+		}
+		if <-slots; errors.Is(err, pubsub.ErrDetached) {
+			select {
+			case <-ctx.Done():
+			case <-changed:
+			}
+		}
+		pause(ctx, backendRest/10)
+		if err != nil {
+			pause(ctx, backendRest)
+		}
+	}
+}
+
+// allowed stops a push at once when it is changed, and while this node cannot know.
+func (w *worker) allowed() error {
+	if !w.Catalog.Fresh() {
+		return auth.Decision{Ground: auth.StalePolicy}.Err()
+	}
+	now := catalog.Query(w.Catalog, func(s *catalog.State) *catalog.Subscription { return s.Subscription(w.subscription.ID) })
+	if now == nil || now.Push == nil || *now.Push != *w.subscription.Push {
+		return errReplaced
+	}
+	return nil
+}
+
+// rest returns how long to leave the endpoint alone. An individual subscription's
+// messages have backoffs of their own, and must not be used up on one that is down.
+func (w *worker) rest() time.Duration {
+	failures, policy := w.health.failuresInARow(), w.subscription.Push.Backoff()
+	if w.subscription.AckMode == catalog.Individual {
+		failures, policy = failures-patience, catalog.RetryPolicy{MinBackoffMillis: 100, MaxBackoffMillis: 10_000}
+	}
+	return time.Duration(cursor.Retry{MinBackoff: policy.MinBackoffMillis, MaxBackoff: policy.MaxBackoffMillis}.Backoff(failures)) * time.Millisecond
+}
+
+func (w *worker) deliver(ctx context.Context, deliveries []pubsub.Delivery) {
+	ids := make([]int64, len(deliveries))
+	for i, d := range deliveries {
+		ids[i] = d.ID
+	}
+	outcome, err := pubsub.Outcome{Done: ids}, w.send(ctx, deliveries)
+	switch {
+	case err == nil:
+		w.note(ctx, nil)
+	case ctx.Err() != nil:
+		outcome = pubsub.Outcome{Unsent: ids}
+	default:
+		outcome = pubsub.Outcome{Failed: ids}
+		w.note(ctx, err)
+	}
+	if w.consumer.Settle(outcome) != nil {
+		pause(ctx, backendRest) // They will come again.
+	}
+}

@@ -1,0 +1,224 @@
+package pubsub
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/sluicemq/sluice/brokers"
+	"github.com/sluicemq/sluice/pubsub/cursor"
+	"github.com/sluicemq/sluice/pubsub/internal/logs"
+	"github.com/sluicemq/sluice/stores/catalog"
+	"github.com/sluicemq/sluice/stores/periodic"
+)
+
+// The attributes that say where a dead letter came from. The first four are Google's.
+const (
+	SourceSubscription = "CloudPubSubDeadLetterSourceSubscription"
+	SourceProject      = "CloudPubSubDeadLetterSourceSubscriptionProject"
+	SourceDeliveries   = "CloudPubSubDeadLetterSourceDeliveryCount"
+	SourcePublishTime  = "CloudPubSubDeadLetterSourceTopicPublishTime"
+	SourceTopic        = "SluiceDeadLetterSourceTopic"
+	SourceMessageID    = "SluiceDeadLetterSourceMessageId"
+	// SourceName holds what Options.NameAttribute did, which is no name of the dead-letter topic.
+	SourceName = "SluiceDeadLetterSourceMqttTopic"
+
+	// originNote is the same as SUBSCRIPTION_ID:MESSAGE_ID, in a form that no publisher can forge.
+	originNote = NotePrefix + "origin"
+)
+
+const (
+	burialTick = 100 * time.Millisecond
+	// burialScan finds the dead letters of consumers that were on a node which has gone.
+	burialScan     = 15 * time.Second
+	burialsAtOnce  = 8
+	burialMessages = 1000
+)
+
+// retryOf returns a subscription's policies as its cursor takes them. With its
+// dead-letter topic gone, a message must stay where it is.
+func (s *Service) retryOf(subscription *catalog.Subscription) (retry cursor.Retry, deadLetters *catalog.Topic) {
+	if subscription.AckMode != catalog.Individual {
+		return retry, nil
+	}
+	var backoff catalog.RetryPolicy
+	if subscription.Retry != nil {
+		backoff = *subscription.Retry
+	} else if subscription.Push != nil {
+		backoff = subscription.Push.Backoff()
+	}
+	retry.MinBackoff, retry.MaxBackoff = backoff.MinBackoffMillis, backoff.MaxBackoffMillis
+	if policy := subscription.DeadLetters; policy != nil {
+		if deadLetters = catalog.Query(s.catalog, func(state *catalog.State) *catalog.Topic { return state.Topic(policy.TopicID) }); deadLetters != nil {
+			retry.MaxAttempts = policy.MaxAttempts
+		}
+	}
+	return retry, deadLetters
+}
+
+// burials says when this node next looks for each subscription's dead letters.
+type burials struct {
+	mu  sync.Mutex
+	due map[string]int64
+}
+
+func (b *burials) plan(subscriptionID string, at int64) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.due == nil {
+		b.due = map[string]int64{}
+	}
+	if b.due[subscriptionID] = at; at == cursor.Never {
+		delete(b.due, subscriptionID)
+	}
+}
+
+func (b *burials) take(now int64) (ids []string) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for id, at := range b.due {
+		if at <= now {
+			ids = append(ids, id)
+			delete(b.due, id)
+		}
+	}
+	return ids
+}
+
+// planBurial hears of every position that this node reads or writes.
+func (s *Service) planBurial(subscription *catalog.Subscription, state cursor.State) {
+	if subscription.DeadLetters != nil {
+		retry, _ := s.retryOf(subscription)
+		s.burials.plan(subscription.ID, state.NextDeath(retry))
+	}
+}
+
+func (s *Service) buryDeadLetters(ctx context.Context) {
+	var scanned time.Time
+	periodic.Run(ctx, burialTick, func(ctx context.Context) {
+		if time.Since(scanned) > burialScan {
+			scanned = time.Now()
+			for _, subscription := range catalog.Query(s.catalog, (*catalog.State).WithDeadLetters) {
+				s.burials.plan(subscription.ID, 0)
+			}
+		}
+		var burying errgroup.Group
+		burying.SetLimit(burialsAtOnce)
+		for _, id := range s.burials.take(time.Now().UnixMilli()) {
+			burying.Go(func() error {
+				if err := s.bury(ctx, id); err != nil && ctx.Err() == nil {
+					s.options.Log.WithError(err).WithField("subscription_id", id).Warn("cannot move dead letters yet; they stay in their subscription")
+				}
+				return nil
+			})
+		}
+		_ = burying.Wait()
+	})
+}
+
+// bury leases some dead letters, so that no other node moves them too; appends them
+// to their topic; and only then acks them. A failure on the way repeats them.
+func (s *Service) bury(ctx context.Context, subscriptionID string) error {
+	subscription, topic, gone := s.attached(subscriptionID)
+	if gone != nil || ctx.Err() != nil {
+		return nil
+	}
+	retry, target := s.retryOf(subscription)
+	var ids []int64
+	state, err := s.positions.change(subscription, func(state cursor.State) (cursor.State, error) {
+		now := time.Now()
+		ids = firstOffsets(state.Dead(now.UnixMilli(), retry), burialMessages)
+		return state.Extend(ids, -1, now.Add(2*s.options.Timeout).UnixMilli())
+	})
+	for err == nil && len(ids) > 0 {
+		var letters []brokers.Message
+		done, size := 0, 0
+		for ; done < len(ids) && err == nil; done++ {
+			var letter *brokers.Message // Left nil if retention has removed the message.
+			_, err = s.readUntil(ctx, topic, ids[done], ids[done]+1, func(d Delivery) bool {
+				letter = new(s.deadLetter(subscription, d.detached(), state.Attempts(d.ID)).stored())
+				return true
+			})
+			if letter == nil {
+				continue
+			}
+			if size += letter.Size(); size > logs.FoldBytes && len(letters) > 0 {
+				break
+			}
+			letters = append(letters, *letter)
+		}
+		if err == nil && len(letters) > 0 {
+			_, err = s.hub.Append(target.Log, letters)
+		}
+		if err == nil {
+			err, ids = s.settleBuried(ctx, subscription, topic, ids[:done], len(letters)), ids[done:]
+		}
+	}
+	return err
+}
+
+// settleBuried counts those that were not there to be moved as lost.
+func (s *Service) settleBuried(ctx context.Context, subscription *catalog.Subscription, topic *catalog.Topic, ids []int64, moved int) error {
+	if moved < len(ids) {
+		if _, err := s.Progress(ctx, subscription.ID); err != nil {
+			return s.blame(ctx, err, topic, ErrDetached)
+		}
+	}
+	return s.settle(subscription, Outcome{Done: ids})
+}
+
+func firstOffsets(spans []cursor.Span, most int) (offsets []int64) {
+	for _, span := range spans {
+		for offset := span.From; offset < span.To && len(offsets) < most; offset++ {
+			offsets = append(offsets, offset)
+		}
+	}
+	return offsets
+}
+
+func (s *Service) deadLetter(subscription *catalog.Subscription, d Delivery, attempts int64) Message {
+	var project string
+	s.catalog.Read(func(state *catalog.State) {
+		if p := state.Project(subscription.ProjectID); p != nil {
+			project = p.Name
+		}
+	})
+	letter := withoutSource(d.Message)
+	for i, attribute := range letter.Attributes {
+		if attribute.Key == s.options.NameAttribute {
+			letter.Attributes[i].Key = SourceName
+		}
+	}
+	letter.Attributes = append(letter.Attributes,
+		Attribute{Key: SourceProject, Value: project},
+		Attribute{Key: SourceSubscription, Value: subscription.Name},
+		Attribute{Key: SourceTopic, Value: subscription.TopicName},
+		Attribute{Key: SourceMessageID, Value: strconv.FormatInt(d.ID, 10)},
+		Attribute{Key: SourcePublishTime, Value: d.PublishTime.UTC().Format(time.RFC3339Nano)},
+		Attribute{Key: SourceDeliveries, Value: strconv.FormatInt(attempts, 10)})
+	letter.Notes = append(letter.Notes, Attribute{Key: originNote, Value: fmt.Sprint(subscription.ID, ":", d.ID)})
+	return letter
+}
+
+// withoutSource returns a copy that says nothing of an earlier time as a dead letter.
+func withoutSource(message Message) Message {
+	message.Attributes = slices.DeleteFunc(slices.Clone(message.Attributes), func(a Attribute) bool {
+		return a.Key != SourceName && (strings.HasPrefix(a.Key, "CloudPubSubDeadLetterSource") || strings.HasPrefix(a.Key, "SluiceDeadLetterSource"))
+	})
+	message.Notes = slices.DeleteFunc(slices.Clone(message.Notes), func(a Attribute) bool { return a.Key == originNote || a.Key == onlyNote || a.Key == nonceNote })
+	return message
+}
+
+// originOf returns the id that a dead letter had in a subscription, if it came from that one.
+func originOf(d Delivery, subscriptionID string) (id int64, ours bool) {
+	note, _ := d.Note(originNote)
+	digits, ours := strings.CutPrefix(note, subscriptionID+":")
+	id, err := strconv.ParseInt(digits, 10, 64)
+	return id, ours && err == nil && id >= 0
+}

@@ -1,0 +1,141 @@
+package pubsub
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/sluicemq/sluice/brokers"
+	"github.com/sluicemq/sluice/stores/catalog"
+	"github.com/sluicemq/sluice/stores/expiring"
+)
+
+const (
+	// KeyLife is how long a publish can be repeated under its key.
+	KeyLife = 10 * time.Minute
+	// nonceNote is on the first message of a publish that has a key.
+	nonceNote   = NotePrefix + "once"
+	receiptPoll = 50 * time.Millisecond
+)
+
+var (
+	// ErrKeyReused means that a key has been used for other messages.
+	ErrKeyReused = errors.New("the key was used for another request in the last ten minutes")
+	// ErrUnsettled means that an earlier publish under the key may still be stored.
+	ErrUnsettled = errors.New("an earlier publish with this key has not ended; try again")
+)
+
+// receipt is written before the messages, since the log and the store cannot be
+// written together. Until it is Stored, a look at the log for its nonce settles the matter.
+type receipt struct {
+	Digest string    `json:"digest"`
+	Nonce  string    `json:"nonce"`
+	Began  time.Time `json:"began"`
+	// GivenUp is when the attempt can no longer reach the log.
+	GivenUp time.Time `json:"given_up"`
+	Stored  bool      `json:"stored,omitempty"`
+	FirstID int64     `json:"first_id,omitempty"`
+}
+
+// PublishOnce is Publish, except that a repeat within KeyLife stores nothing and
+// returns the same id, on any node. digest stands for the messages.
+func (s *Service) PublishOnce(ctx context.Context, topic *catalog.Topic, key, digest string, messages []Message) (firstID int64, err error) {
+	if len(messages) == 0 {
+		return 0, nil
+	}
+	key = expiring.Key(topic.ID, key)
+	// An append waits for one Timeout and runs for one. The third is for the broker, and for clocks.
+	window, nonce, abandoned := 3*s.options.Timeout, rand.Text(), ""
+	for patience := time.Now().Add(s.options.Timeout); ; {
+		brief, cancel := s.withTimeout(context.WithoutCancel(ctx))
+		item, err := s.receipts.Update(brief, key, func(item *expiring.Item[receipt]) bool {
+			if item.Live() && (item.Value.Stored || item.Value.Nonce != abandoned) {
+				return false
+			}
+			now := time.Now()
+			item.Value, item.Ends = receipt{Digest: digest, Nonce: nonce, Began: now, GivenUp: now.Add(s.options.Timeout + window)}, now.Add(KeyLife)
+			return true
+		})
+		cancel()
+		switch earlier := item.Value; {
+		case err != nil:
+			return 0, err
+		case earlier.Nonce == nonce:
+			return s.publishUnder(ctx, topic, key, item, messages)
+		case earlier.Digest != digest:
+			return 0, ErrKeyReused
+		case earlier.Stored:
+			return earlier.FirstID, nil
+		}
+		over := time.Now().After(item.Value.GivenUp)
+		id, found, err := s.findNonce(ctx, topic, item.Value)
+		switch {
+		case err != nil:
+			return 0, err
+		case found:
+			s.confirm(ctx, key, item, id)
+			return id, nil
+		case over:
+			abandoned = item.Value.Nonce
+		case time.Now().After(patience):
+			return 0, ErrUnsettled
+		default:
+			select {
+			case <-ctx.Done():
+				return 0, ctx.Err()
+			case <-time.After(receiptPoll):
+			}
+		}
+	}
+}
+
+func (s *Service) publishUnder(ctx context.Context, topic *catalog.Topic, key string, item expiring.Item[receipt], messages []Message) (int64, error) {
+	messages[0].Notes = append(slices.Clip(messages[0].Notes), Attribute{Key: nonceNote, Value: item.Value.Nonce})
+	var id int64
+	err := s.admitAll(topic, messages)
+	if err == nil && time.Since(item.Value.Began) > s.options.Timeout {
+		err = ErrBusy // It might be stored after a repeat has given it up.
+	}
+	if err == nil {
+		id, err = s.Publish(ctx, topic, messages)
+	}
+	if err == nil {
+		s.confirm(ctx, key, item, id)
+	} else if !errors.Is(err, brokers.ErrUnavailable) && !errors.Is(err, context.DeadlineExceeded) {
+		item.Ends = time.Time{} // Nothing was stored, so the key is free.
+		s.replaceReceipt(ctx, key, item)
+	}
+	return id, err
+}
+
+func (s *Service) confirm(ctx context.Context, key string, item expiring.Item[receipt], id int64) {
+	item.Value.Stored, item.Value.FirstID = true, id
+	s.replaceReceipt(ctx, key, item)
+}
+
+// replaceReceipt may fail: a repeat then finds out from the log.
+func (s *Service) replaceReceipt(ctx context.Context, key string, item expiring.Item[receipt]) {
+	brief, cancel := s.withTimeout(context.WithoutCancel(ctx))
+	defer cancel()
+	_ = s.receipts.Replace(brief, key, item)
+}
+
+// findNonce reads no further than an attempt can have got.
+func (s *Service) findNonce(ctx context.Context, topic *catalog.Topic, r receipt) (id int64, found bool, err error) {
+	end, err := s.FirstSince(ctx, topic, r.GivenUp.Add(s.options.Timeout))
+	if err != nil {
+		return 0, false, err
+	}
+	from, err := s.FirstSince(ctx, topic, r.Began)
+	if err != nil {
+		return 0, false, err
+	}
+	_, err = s.readUntil(ctx, topic, from, end, func(d Delivery) bool {
+		nonce, _ := d.Note(nonceNote)
+		id, found = d.ID, nonce == r.Nonce
+		return !found
+	})
+	return id, found, err
+}

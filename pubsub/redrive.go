@@ -1,0 +1,135 @@
+package pubsub
+
+import (
+	"context"
+	"errors"
+	"hash/crc64"
+	"time"
+
+	"github.com/sluicemq/sluice/brokers"
+	"github.com/sluicemq/sluice/pubsub/cursor"
+	"github.com/sluicemq/sluice/pubsub/internal/logs"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// onlyNote has the id of the one subscription that a message is for. No other reader is shown it.
+const onlyNote = NotePrefix + "only"
+
+// redriveTime bounds one call of Redrive.
+const redriveTime = 20 * time.Second
+
+// ErrNoDeadLetters means that a subscription has no dead-letter topic.
+var ErrNoDeadLetters = errors.New("the subscription has no deadLetterPolicy, or its topic has been deleted")
+
+var errRaced = errors.New("another redrive came first")
+
+// deadLetters is where a subscription's dead letters lie that it has not taken back.
+type deadLetters struct {
+	topic *catalog.Topic
+	mark  cursor.Mark
+	end   int64
+}
+
+func (s *Service) deadLettersOf(ctx context.Context, subscription *catalog.Subscription, state cursor.State) (d deadLetters, err error) {
+	if _, d.topic = s.retryOf(subscription); d.topic == nil {
+		return d, ErrNoDeadLetters
+	}
+	if d.end, err = s.End(ctx, d.topic); err != nil {
+		return d, err
+	}
+	if d.mark.Log = int64(crc64.Checksum([]byte(d.topic.ID), crc64.MakeTable(crc64.ISO)) >> 1); state.Redriven.Log == d.mark.Log {
+		d.mark = state.Redriven
+	} else {
+		// None of its own are older than it is, by any node's clock.
+		d.mark.Offset, err = s.FirstSince(ctx, d.topic, subscription.CreatedOn.Add(-time.Hour))
+	}
+	return d, err
+}
+
+// Redrive offers a subscription up to most of its dead letters again, oldest first
+// and each once. They stay in their topic too. more tells that it stopped short of
+// the last: at most, for time, or because the subscription has too much unacked.
+func (s *Service) Redrive(ctx context.Context, subscriptionID string, most int) (count int, more bool, err error) {
+	end := int64(cursor.Never) // What dies again meanwhile is for the next call.
+	for began := time.Now(); ; {
+		subscription, topic, err := s.attached(subscriptionID)
+		if err != nil {
+			return count, true, err
+		}
+		state, err := s.positions.read(subscription)
+		if err != nil {
+			return count, true, err
+		}
+		letters, err := s.deadLettersOf(ctx, subscription, state)
+		if end = min(end, letters.end); err != nil || letters.mark.Offset >= end {
+			return count, false, err
+		}
+		room := min(most-count, state.Room(), burialMessages)
+		if room == 0 || time.Since(began) > redriveTime {
+			return count, true, nil
+		}
+		letters.end = end
+		taken, err := s.redriveSome(ctx, subscription, topic, state, letters, room)
+		if err != nil && !errors.Is(err, errRaced) {
+			return count, true, err
+		}
+		count += taken
+	}
+}
+
+// redriveSome makes the originals due again, so that they keep their ids. One that
+// retention has removed is appended anew from its dead letter, for this subscription only.
+func (s *Service) redriveSome(ctx context.Context, subscription *catalog.Subscription, topic *catalog.Topic, before cursor.State, letters deadLetters, room int) (int, error) {
+	brief, cancel := s.withTimeout(ctx)
+	defer cancel()
+	bounds, err := s.broker.Bounds(brief, topic.Log)
+	if err != nil {
+		return 0, s.blame(ctx, err, topic, ErrDetached)
+	}
+	var ids []int64
+	var copies []brokers.Message
+	size, began, mark := 0, time.Now(), letters.mark
+	mark.Offset, err = s.readUntil(ctx, letters.topic, mark.Offset, letters.end, func(d Delivery) bool {
+		id, ours := originOf(d, subscription.ID)
+		switch {
+		case d.ID > letters.mark.Offset && (len(ids)+len(copies) == room || len(copies) > 0 && size+d.Size() > logs.FoldBytes || time.Since(began) > time.Second):
+			return false
+		case ours && id >= bounds.First:
+			ids = append(ids, id)
+		case ours:
+			copies, size = append(copies, s.revived(d.detached().Message, subscription.ID).stored()), size+d.Size()
+		}
+		return true
+	})
+	if err == nil && len(copies) > 0 {
+		_, err = s.hub.Append(topic.Log, copies)
+	}
+	if err != nil {
+		return 0, err
+	}
+	_, err = s.positions.change(subscription, func(state cursor.State) (cursor.State, error) {
+		if state.Redriven != before.Redriven {
+			return state, errRaced
+		}
+		state.Redriven = mark
+		return state.Reopen(ids), nil
+	})
+	if err != nil {
+		return 0, err
+	}
+	if len(ids) > 0 {
+		s.wakePulls(ctx, subscription.ID)
+	}
+	return len(ids) + len(copies), nil
+}
+
+func (s *Service) revived(letter Message, subscriptionID string) Message {
+	message := withoutSource(letter)
+	for i, attribute := range message.Attributes {
+		if attribute.Key == SourceName {
+			message.Attributes[i].Key = s.options.NameAttribute
+		}
+	}
+	message.Notes = append(message.Notes, Attribute{Key: onlyNote, Value: subscriptionID})
+	return message
+}

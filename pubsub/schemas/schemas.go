@@ -1,0 +1,82 @@
+// Package schemas checks payloads against JSON Schema and Avro. A schema stands
+// alone: nothing that it refers to is fetched, from the network or from a file.
+package schemas
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// The types of schema.
+const (
+	JSON = "json"
+	Avro = "avro"
+)
+
+const (
+	// MaxBytes bounds a schema's text.
+	MaxBytes = 256 << 10
+	// maxDepth bounds a schema, and a payload.
+	maxDepth = 100
+	// The exact value of a longer number, or a larger exponent, is slow to work out.
+	maxNumberBytes, maxExponentBytes = 400, len("-308")
+)
+
+// Check says what is wrong with a payload. It is safe for concurrent use.
+type Check func(payload []byte) error
+
+// Compile takes a schema as JSON text.
+func Compile(schemaType, text string) (Check, error) {
+	if len(text) > MaxBytes {
+		return nil, fmt.Errorf("a schema can have %d bytes", MaxBytes)
+	}
+	if err := checkJSON([]byte(text)); err != nil {
+		return nil, err
+	}
+	switch schemaType {
+	case JSON:
+		return compileJSON(text)
+	case Avro:
+		return compileAvro(text)
+	default:
+		return nil, errors.New("the type must be json or avro")
+	}
+}
+
+// checkJSON wants one value that every reader takes alike: UTF-8, with no name twice in an object.
+func checkJSON(text []byte) error {
+	decoder := jsontext.NewDecoder(bytes.NewBuffer(text))
+	for first := true; first || decoder.StackDepth() > 0; first = false {
+		var number jsontext.Value
+		var err error
+		if decoder.PeekKind() == '0' {
+			number, err = decoder.ReadValue()
+		} else {
+			_, err = decoder.ReadToken()
+		}
+		exponent := bytes.IndexAny(number, "eE")
+		switch {
+		case err != nil:
+			return fmt.Errorf("it is not JSON, at byte %d: %w", decoder.InputOffset(), causeOf(err))
+		case decoder.StackDepth() > maxDepth:
+			return fmt.Errorf("it is nested more than %d deep", maxDepth)
+		case len(number) > maxNumberBytes, exponent >= 0 && len(bytes.TrimLeft(number[exponent+1:], "+-0")) >= maxExponentBytes:
+			return fmt.Errorf("the number before byte %d is too long, or its exponent is", decoder.InputOffset())
+		}
+	}
+	if _, err := decoder.ReadToken(); !errors.Is(err, io.EOF) {
+		return errors.New("something follows its JSON value")
+	}
+	return nil
+}
+
+func causeOf(err error) error {
+	if syntax, is := errors.AsType[*jsontext.SyntacticError](err); is {
+		return syntax.Err
+	}
+	return err
+}

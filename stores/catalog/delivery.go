@@ -1,0 +1,119 @@
+package catalog
+
+import (
+	"slices"
+
+	"github.com/sluicemq/sluice/stores"
+)
+
+// Schemas is the kind of a Schema.
+const Schemas stores.Kind = "schemas"
+
+// Schema says what the payloads of some topics must look like.
+type Schema struct {
+	Meta
+	ProjectID string `json:"project_id"`
+	Name      string `json:"name"`
+	Type      string `json:"type"`
+	// Definition is JSON, kept as text since a store may not take names like "$ref".
+	Definition string `json:"definition"`
+}
+
+// Kind implements Entry.
+func (*Schema) Kind() stores.Kind { return Schemas }
+
+func (schema *Schema) index(s *State, add bool) {
+	s.schemasByProject.set(schema.ProjectID, schema.Name, schema, add)
+}
+
+// Schema finds a schema by id.
+func (s *State) Schema(id string) *Schema { return find[*Schema](s, Schemas, id) }
+
+// SchemaNamed finds a project's schema by name.
+func (s *State) SchemaNamed(projectID, name string) *Schema {
+	return s.schemasByProject[projectID][name]
+}
+
+// Schemas lists a project's schemas.
+func (s *State) Schemas(projectID string) []*Schema { return s.schemasByProject.list(projectID) }
+
+// RemoveSchema detaches a schema from its topics, and deletes it.
+func (tx *Tx) RemoveSchema(schema *Schema) error {
+	attached := slices.DeleteFunc(tx.Topics(schema.ProjectID), func(topic *Topic) bool { return topic.SchemaID != schema.ID })
+	err := each(tx, attached, func(topic *Topic) {
+		topic = new(*topic)
+		topic.SchemaID = ""
+		tx.Put(topic)
+	})
+	if err == nil {
+		tx.Delete(schema)
+	}
+	return err
+}
+
+// RetryPolicy spaces out the deliveries of a message that is not acked.
+type RetryPolicy struct {
+	MinBackoffMillis int64 `json:"min_backoff_ms"`
+	MaxBackoffMillis int64 `json:"max_backoff_ms"`
+}
+
+// DeadLetterPolicy moves a message that is never acked to another topic.
+type DeadLetterPolicy struct {
+	TopicID     string `json:"topic_id"`
+	MaxAttempts int64  `json:"max_attempts"`
+}
+
+// The values of Push.Type and Push.RetryType.
+const (
+	PushToEndpoint   = "http_endpoint"
+	PushToMattermost = "mattermost"
+
+	RetryLinear    = "linear"
+	RetrySlowStart = "slowstart"
+)
+
+// Push is where a subscription's messages are sent.
+type Push struct {
+	Type string `json:"type"`
+	// URL is the endpoint, or Mattermost's webhook.
+	URL         string `json:"url"`
+	MaxMessages int    `json:"max_messages"`
+	// Authorization is the value of that header, or empty for none.
+	Authorization    string `json:"authorization,omitempty"`
+	VerificationHash string `json:"verification_hash,omitempty"`
+	Verified         bool   `json:"verified,omitempty"`
+	RetryType        string `json:"retry_type"`
+	PeriodMillis     int64  `json:"period_ms,omitempty"`
+	Base64Decode     bool   `json:"base64_decode,omitempty"`
+	UserName         string `json:"user_name,omitempty"`
+	Channel          string `json:"channel,omitempty"`
+}
+
+// Backoff returns the push's own retry policy. Slow start goes from a second to a day.
+func (p *Push) Backoff() RetryPolicy {
+	if p.RetryType == RetrySlowStart {
+		return RetryPolicy{1000, 24 * 3600 * 1000}
+	}
+	return RetryPolicy{p.PeriodMillis, p.PeriodMillis}
+}
+
+// Pushed lists the subscriptions that have a verified Push.
+func (s *State) Pushed() []*Subscription { return s.subsByDuty.list(dutyPush) }
+
+// WithDeadLetters lists the subscriptions that have a DeadLetterPolicy.
+func (s *State) WithDeadLetters() []*Subscription { return s.subsByDuty.list(dutyDeadLetters) }
+
+// A duty is work that a node does for a subscription unasked.
+const dutyPush, dutyDeadLetters = "push", "dead letters"
+
+func (sub *Subscription) indexDelivery(s *State, add bool) {
+	if sub.Filter == "" && sub.Push == nil {
+		s.wholeSubsByTopic.set(sub.TopicID, sub.ID, sub, add)
+	}
+	if sub.Push != nil && sub.Push.Verified {
+		s.subsByDuty.set(dutyPush, sub.ID, sub, add)
+	}
+	if sub.DeadLetters != nil {
+		s.subsByDuty.set(dutyDeadLetters, sub.ID, sub, add)
+	}
+}

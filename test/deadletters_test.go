@@ -1,0 +1,280 @@
+package test
+
+import (
+	"encoding/json"
+	"net/http"
+	"slices"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/eclipse/paho.golang/packets"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/sluicemq/sluice/test/rig"
+	"github.com/sluicemq/sluice/test/site"
+	"github.com/sluicemq/sluice/test/wire"
+)
+
+const (
+	deadTopic    = site.Project + "/topics/dead"
+	morgue       = site.Project + "/subscriptions/morgue"
+	modifyPolicy = "POST " + site.Subscription + ":modifyDeliveryPolicy"
+	redrive      = "POST " + site.Subscription + ":redrive"
+)
+
+func afterAttempts(attempts int) site.Object {
+	return site.Object{"deadLetterTopic": "projects/harbour/topics/dead", "maxDeliveryAttempts": attempts}
+}
+
+// withDeadLetters makes Harbour, whose subscription's dead letters go to the morgue.
+func withDeadLetters(root site.Client, ackSeconds, attempts int) {
+	root.Harbour(individual(ackSeconds))
+	root.Must("PUT "+deadTopic, nil)
+	root.Must("PUT "+morgue, site.Object{"topic": "projects/harbour/topics/dead"})
+	root.Must(modifyPolicy, site.Object{"deadLetterPolicy": afterAttempts(attempts)})
+}
+
+func pullWaiting(c site.Client, path string, most int) site.Batch {
+	c.T.Helper()
+	batch, answer := c.TryPull(path, most, 30)
+	answer.Is(http.StatusOK)
+	require.NotEmpty(c.T, batch)
+	return batch
+}
+
+func peek(c site.Client, path string, body any) (batch site.Batch, next string) {
+	c.T.Helper()
+	var answer struct {
+		ReceivedMessages site.Batch
+		Next             string
+	}
+	require.NoError(c.T, json.Unmarshal(c.Must("POST "+path+":peek", body).Body, &answer))
+	return answer.ReceivedMessages, answer.Next
+}
+
+func publishMany(c site.Client, from, to int) {
+	for part := range slices.Chunk(numbers(from, to), 10_000) {
+		c.Publish(part...)
+	}
+}
+
+func TestOnePoisonMessageAmongAHundredThousand(t *testing.T) {
+	site.Both(t, func(t *testing.T, s *site.Site) {
+		const total, poison, bystander = 100_000, "17", site.Project + "/subscriptions/bystander"
+		root := s.Start().Client
+		withDeadLetters(root, 600, 3)
+		root.Must(modifyPolicy, `{"retryPolicy":{"minimumBackoff":"0.2s","maximumBackoff":"0.3s"}}`)
+		publishMany(root, 0, total)
+		root.Subscribe(bystander, nil)
+
+		var attempts []int
+		var failedAt time.Time
+		for acked := 0; acked < total-1 || len(attempts) < 3; {
+			batch := pullWaiting(root, site.Subscription, 5000)
+			if i := slices.Index(batch.Texts(), poison); i >= 0 {
+				assert.GreaterOrEqual(t, time.Since(failedAt), time.Duration(min(300, 200*len(attempts))-1)*time.Millisecond)
+				attempts, failedAt = append(attempts, batch[i].DeliveryAttempt), time.Now()
+				root.Lease(0, batch[i]).Is(200)
+				batch = slices.Delete(batch, i, i+1)
+			}
+			if acked += len(batch); len(batch) > 0 {
+				root.Ack(batch...).Is(200)
+			}
+		}
+		assert.Equal(t, []int{1, 2, 3}, attempts)
+
+		letter := pullWaiting(root, morgue, 10)
+		require.Equal(t, []string{poison}, letter.Texts())
+		source := letter[0].Message.Attributes
+		assert.Equal(t, []string{"harbour", "pilots", "arrivals", poison, "3"}, []string{
+			source["CloudPubSubDeadLetterSourceSubscriptionProject"], source["CloudPubSubDeadLetterSourceSubscription"],
+			source["SluiceDeadLetterSourceTopic"], source["SluiceDeadLetterSourceMessageId"], source["CloudPubSubDeadLetterSourceDeliveryCount"],
+		})
+		backlogIs(t, root, 0)
+		root.Must("POST "+deadTopic+":publish", site.Object{"messages": []site.Object{{"data": "Zm9yZ2Vk", "attributes": source}}})
+		shown, _ := peek(root, site.Subscription, `{"deadLetters":true}`)
+		assert.Equal(t, []string{poison}, shown.Texts())
+
+		waiting := root.StartPull()
+		assert.JSONEq(t, `{"redriven":1,"more":false}`, string(root.Must(redrive, nil).Body))
+		again := soon(t, waiting).Batch
+		require.Len(t, again, 1)
+		assert.Equal(t, []any{poison, 1}, []any{again[0].Message.MessageID, again[0].DeliveryAttempt})
+		assert.Empty(t, again[0].Message.Attributes)
+		root.Ack(again...).Is(200)
+		root.Must(redrive, nil).Is(200, `"redriven":0`)
+		root.Must("GET "+bystander, nil).Is(200, `"backlog":0`)
+	})
+}
+
+func TestADeadLetterOutlivesItsOriginal(t *testing.T) {
+	site.Both(t, func(t *testing.T, s *site.Site) {
+		const bystander = site.Project + "/subscriptions/bystander"
+		root := s.Start().Client
+		withDeadLetters(root, 1, 1)
+		root.Mount("docks")
+		root.Subscribe(bystander, nil)
+		ana := root.Member("ana", "project_admin")
+		undertaker := wire.Connect(ana, wire.V5, "undertaker").Subscribe("projects/harbour/topics/dead", 1)
+		publishNamed(root, "docks/1", "old").Is(200)
+		publishNamed(root, "docks/2", "older").Is(200)
+		require.Len(t, root.Pull(2), 2) // And nobody pulls again.
+		undertaker.Receive("old", "older")
+
+		root.Must("POST "+site.Topic+":modifyRetention", `{"messageRetentionDuration":"1s"}`)
+		rig.Eventually(t, "retention", func() bool { return root.Must("GET "+bystander+":offsets", nil).Field("min") == "2" })
+		root.Must("POST "+site.Topic+":modifyRetention", `{"messageRetentionDuration":"1h"}`)
+		watcher := wire.Connect(ana, wire.V5, "watcher").Subscribe("docks/#", 1)
+		assert.JSONEq(t, `{"redriven":1,"more":true}`, string(root.Must(redrive, `{"maxMessages":1}`).Body))
+		assert.JSONEq(t, `{"redriven":1,"more":false}`, string(root.Must(redrive, nil).Body))
+		again := root.Pull(5)
+		require.Equal(t, []string{"old", "older"}, again.Texts())
+		assert.Equal(t, map[string]string{"mqtt_topic": "docks/1"}, again[0].Message.Attributes)
+
+		publishNamed(root, "docks/3", "new").Is(200)
+		watcher.Receive("new")
+		assert.Equal(t, []string{"new"}, pullWaiting(root, bystander, 5).Texts())
+	})
+}
+
+func TestADeadLetterStaysUntilItsTopicHasIt(t *testing.T) {
+	s := site.Embedded(t)
+	root := s.Start()
+	withDeadLetters(root.Client, 600, 1)
+	root.Publish("poison")
+	leased := root.Pull(1)
+	root.Stop()
+
+	root = s.Start("--min-free-bytes=1000000GB", "--backend-timeout=500ms", "--log-level=error")
+	root.Lease(0, leased...).Is(200)
+	empty, answer := root.TryPull(site.Subscription, 1, 0.5)
+	assert.Empty(t, empty, answer.Is(200))
+	root.Must("GET "+site.Subscription, nil).Is(200, `"backlog":1`)
+	root.Stop()
+
+	root = s.Start()
+	assert.Equal(t, []string{"poison"}, pullWaiting(root.Client, morgue, 5).Texts())
+	backlogIs(t, root.Client, 0)
+
+	root.Must("DELETE "+deadTopic, nil)
+	root.Publish("has nowhere to go")
+	for attempt := 1; attempt <= 3; attempt++ {
+		batch := root.Pull(1)
+		require.Equal(t, attempt, batch[0].DeliveryAttempt)
+		root.Lease(0, batch...).Is(200)
+	}
+	root.Must("GET "+site.Subscription, nil).Is(200, "_deleted-topic_")
+	root.Try(redrive, nil).Is(409)
+}
+
+func TestSettingPolicies(t *testing.T) {
+	root := site.Embedded(t).Start().Client
+	withDeadLetters(root, 10, 0)
+	root.Must(modifyPolicy, `{"retryPolicy":{}}`)
+	root.Must("GET "+site.Subscription, nil).Is(200, `"minimumBackoff":"10s","maximumBackoff":"600s"`, `"deadLetterTopic":"projects/harbour/topics/dead","maxDeliveryAttempts":5`)
+	root.Must(modifyPolicy, `{"retryPolicy":null}`)
+	assert.NotContains(t, root.Must("GET "+site.Subscription, nil).Is(200, "deadLetterPolicy").Object(), "retryPolicy")
+	for body, fault := range map[string]string{
+		`{}`: "give retryPolicy",
+		`{"retryPolicy":{"minimumBackoff":"2s","maximumBackoff":"1s"}}`: "in that order",
+		`{"retryPolicy":{"maximumBackoff":"soon"}}`:                     "in that order",
+		`{"deadLetterPolicy":{"deadLetterTopic":"dead"}}`:               "projects/P/topics/T",
+		`{"deadLetterPolicy":{"deadLetterTopic":"` + site.Home + `"}}`:  "own topic",
+	} {
+		root.Try(modifyPolicy, body).Is(400, fault)
+	}
+	root.Try("POST "+morgue+":modifyDeliveryPolicy", `{"retryPolicy":{}}`).Is(400, "individual")
+	root.Try("PUT "+site.Project+"/subscriptions/new", site.Object{"topic": site.Home, "deadLetterPolicy": afterAttempts(5)}).Is(400, "individual")
+
+	root.Must("POST /v1/projects/other", site.Object{})
+	root.Must("PUT /v1/projects/other/topics/dead", nil)
+	boss := root.Member("boss", "project_admin")
+	to := func(topic string) site.Object {
+		return site.Object{"deadLetterPolicy": site.Object{"deadLetterTopic": topic}}
+	}
+	boss.Try(modifyPolicy, to("projects/harbour/topics/none")).Is(404)
+	for _, topic := range []string{"projects/other/topics/dead", "projects/other/topics/none", "projects/none/topics/none"} {
+		boss.Try(modifyPolicy, to(topic)).Is(403, "no role in a project of that name")
+	}
+	root.Must("POST /v1/projects/other/members/boss:add", roles("publisher"))
+	boss.Try(modifyPolicy, to("projects/other/topics/dead")).Is(403, "ACL")
+	root.Allow("/v1/projects/other/topics/dead", "boss")
+	boss.Must(modifyPolicy, to("projects/other/topics/dead"))
+}
+
+func TestFiltersRetriesAndDeadLettersForPushAndMQTT(t *testing.T) {
+	site.Both(t, func(t *testing.T, s *site.Site) {
+		r := startReceiver(t, func(_ *http.Request, batch site.Batch) int {
+			if slices.Contains(batch.Texts(), "poison") {
+				return http.StatusBadRequest
+			}
+			return http.StatusOK
+		})
+		root := s.Start(r.flags()...).Client
+		withDeadLetters(root, 600, 1)
+		settings := func() site.Object {
+			return site.Object{
+				"ackMode": "individual", "ackDeadlineSeconds": 2, "filter": "NOT attributes:noise",
+				"retryPolicy": site.Object{"minimumBackoff": "0.1s"}, "deadLetterPolicy": afterAttempts(3),
+			}
+		}
+		r.subscribe(root, "pushed", site.Object{"maxMessages": 10}, settings())
+		root.Subscribe(site.Project+"/subscriptions/device", settings())
+		root.Must("POST "+site.Topic+":publish", site.Object{"messages": []site.Object{
+			{"data": []byte("poison")}, {"data": []byte("noise"), "attributes": site.Object{"noise": ""}}, {"data": []byte("fine")},
+		}})
+
+		device := wire.Connect(root.Member("ana", "project_admin"), wire.V5, "c").Subscribe("projects/harbour/subscriptions/device", 1)
+		next := func(attempt int) *packets.Publish {
+			p := device.Next()
+			require.Equal(t, "poison", string(p.Payload))
+			assert.Contains(t, p.Properties.User, packets.User{Key: "deliveryAttempt", Value: strconv.Itoa(attempt)})
+			return p
+		}
+		first := next(1)
+		device.Receive("fine")
+		device.Send(&packets.Puback{PacketID: first.PacketID, ReasonCode: 0x80})
+		next(2) // Its deadline passes.
+		next(3)
+		device.Disconnect()
+
+		var sources []string
+		rig.Eventually(t, "both dead letters", func() bool {
+			letters, _ := peek(root, morgue, nil)
+			sources = nil
+			for _, letter := range letters {
+				sources = append(sources, letter.Text()+" from "+letter.Message.Attributes["CloudPubSubDeadLetterSourceSubscription"])
+			}
+			return len(sources) >= 2
+		})
+		assert.ElementsMatch(t, []string{"poison from pushed", "poison from device"}, sources)
+		assert.Equal(t, []string{"fine"}, r.accepted("pushed"), "it is not buried with the batch that it first came in")
+		assert.Len(t, r.to("pushed"), 4)
+
+		root.Must("POST "+site.Project+"/subscriptions/pushed:redrive", nil).Is(200, `"redriven":1`)
+		assert.Equal(t, 1, r.await("pushed", 5)[4].batch[0].DeliveryAttempt)
+		root.Must("GET "+site.Project+"/subscriptions/device", nil).Is(200, `"backlog":0`)
+	})
+}
+
+func TestPastItsBoundASubscriptionWaitsAndLosesNothing(t *testing.T) {
+	const total = 30_000
+	root := site.Embedded(t).Start().Client
+	root.Harbour(individual(600))
+	publishMany(root, 0, total)
+	var held site.Batch
+	seen := 0
+	for batch := root.Pull(5000); len(batch) > 0; batch = root.Pull(5000) {
+		var acked site.Batch
+		for pair := range slices.Chunk(batch, 2) {
+			held, acked = append(held, pair[0]), append(acked, pair[1:]...)
+		}
+		root.Ack(acked...).Is(200)
+		seen += len(batch)
+	}
+	require.Less(t, seen, total)
+	root.Ack(held...).Is(200)
+	assert.Equal(t, numbers(seen, total), root.Pull(total-seen).Texts())
+}

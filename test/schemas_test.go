@@ -1,0 +1,52 @@
+package test
+
+import (
+	"testing"
+
+	"github.com/eclipse/paho.golang/packets"
+	"github.com/stretchr/testify/assert"
+
+	"github.com/sluicemq/sluice/test/rig"
+	"github.com/sluicemq/sluice/test/site"
+	"github.com/sluicemq/sluice/test/wire"
+)
+
+const manifest = site.Project + "/schemas/manifest"
+
+func withManifest(root site.Client) {
+	root.Must("POST "+manifest, `{"type":"json","schema":{"$schema":"http://json-schema.org/draft-07/schema#","$ref":"#/definitions/ship","definitions":{"ship":{"required":["ship"]}}}}`)
+	root.Must("POST "+site.Topic+":attachSchema", `{"schema":"projects/harbour/schemas/manifest"}`)
+}
+
+func TestSchemasHoldOnMQTTAndOnEveryNode(t *testing.T) {
+	site.Both(t, func(t *testing.T, s *site.Site) {
+		const payloadInvalid, good = 0x99, `{"ship":"Tern"}`
+		root := s.Start().Client
+		ana := root.Broker()
+		withManifest(root)
+		if s.DB != nil {
+			ana = ana.On(s.Start().Client)
+		}
+		conn := wire.Connect(ana, wire.V5, "c")
+		conn.Send(conn.Message("a", good, 1), conn.Message("a", `{}`, 1), conn.Message("a", good, 1))
+		for _, want := range []byte{0, payloadInvalid, 0} {
+			assert.Equal(t, want, wire.Expect[*packets.Puback](conn).ReasonCode)
+		}
+		old := wire.Connect(ana, wire.V311, "old")
+		old.Send(old.Message("a", "not JSON", 1))
+		old.Closed()
+		assert.EqualValues(t, payloadInvalid, wire.TryConnect(ana, wire.V5, "w", wire.Will("a", "gone")).Connack.ReasonCode)
+		_, answer := ana.TryPublish(good, `{}`)
+		answer.Is(400, "Message 1 ", "ship")
+		assert.Equal(t, []string{good, good}, root.Pull(10).Texts())
+
+		root.Try("PUT "+manifest, `{"type":"avro"}`).Is(400, "Invalid schema")
+		root.Must("PUT "+manifest, `{"schema":{"required":["tonnes"]}}`)
+		rig.Eventually(t, "the new definition to hold", func() bool { return conn.Deliver(conn.Message("a", good, 1)) == payloadInvalid })
+		conn.Publish("a", `{"tonnes":1}`)
+
+		root.Must("DELETE "+site.Project, nil)
+		root.Harbour(nil)
+		root.Must("GET "+site.Project+"/schemas", nil).Is(200, `"schemas":[]`)
+	})
+}
