@@ -49,6 +49,7 @@ func TestMappingsAreKeptInRedisAndAdoptedFromIt(t *testing.T) {
 		wire.Connect(login("bo"), wire.V5, "c").Subscribe(group, 1)
 		assert.False(t, granted(wire.Connect(login("cy"), wire.V5, "c"), group))
 		assert.EqualValues(t, badLogin, wire.TryConnect(login("revoked"), wire.V5, "c").Connack.ReasonCode, "Redis is not taken at its word")
+		assert.Zero(t, db.Exists(ctx, "session:t-revoked").Val())
 		wild := newChatter(root, "wild")
 		assert.Equal(t, wild.Name, db.Get(ctx, "session:t-wild").Val())
 		require.NoError(t, uuid.Validate(wild.Name))

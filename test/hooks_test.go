@@ -133,8 +133,13 @@ func TestANameIsNoCredentialAtAHook(t *testing.T) {
 	assert.JSONEq(t, deny, emqxLogin(ana.As(token)))
 	assert.JSONEq(t, deny, ana.EMQX("auth", site.Object{"username": "ana", "token": token}))
 
-	server.SetPassword("ana", secret)
-	assert.JSONEq(t, verneOK, verneLogin(ana.As(secret)))
+	assert.Contains(t, ana.EMQX("auth", site.Object{"password": token, "clientid": "car"}), "allow")
+	assert.JSONEq(t, deny, ana.EMQX("acl", site.Object{"clientid": "car", "action": "publish", "topic": "acme/news"}), "nor is a client id")
+	bo := server.Member("bo")
+	assert.Contains(t, bo.EMQX("auth", site.Object{"username": "bo", "token": "bo", "password": bo.Key}), "allow")
+
+	server.SetPassword("ana", "eye.of.the-tiger")
+	assert.JSONEq(t, verneOK, verneLogin(ana.As("eye.of.the-tiger")))
 	assert.False(t, ana.EMQXAllows("publish", "a"), "she is on the other broker")
 	assert.JSONEq(t, verneRefusal, string(ana.VerneMQ("auth_on_publish", site.Object{"topic": "a", "client_id": "another"}).Body))
 	assert.JSONEq(t, verneRefusal, string(ana.VerneMQ("auth_on_publish", site.Object{"topic": "a", "mountpoint": "another"}).Body))

@@ -130,6 +130,19 @@ func TestGrantsAreSharedAndEnd(t *testing.T) {
 	})
 }
 
+func TestRevokingOurOwnCertificateEndsItsBinding(t *testing.T) {
+	tokens := newTokenService(t)
+	root := startHub(site.Embedded(t), withHooks, "--hooks-secret="+hooksSecret,
+		fmt.Sprintf(`--rabbitmq={"public_key_file":%q,"modes":["external"],"name_from":"common_name"}`, tokens.publicFile))
+	pump, serial := root.Certify("pump1", "iotdevice", "")
+	token, login := tokens.issue("pump1"), url.Values{"username": {"pump1"}}
+	pump.Must("POST /v1/rabbitmq/grants", site.Object{"token": token})
+	assert.Contains(t, rabbitAsks(root, "user", login), "allow")
+	assert.Equal(t, "deny", rabbitAsks(root, "user", url.Values{"username": {"pump1"}, "password": {token}}), "that mode is off")
+	root.Must("POST /v1/certificates/"+serial+":revoke", nil)
+	assert.Equal(t, "deny", rabbitAsks(root, "user", login))
+}
+
 // startRabbitMQ has the configuration of doc/rabbitmq.md.
 func startRabbitMQ(t *testing.T, hooksURL, hooksCA string, clients rig.Authority) (plain, secure string) {
 	command := exec.CommandContext(t.Context(), rig.Need(t, "SLUICE_TEST_RABBITMQ"))
@@ -235,8 +248,8 @@ func TestARealRabbitMQ(t *testing.T) {
 	})
 
 	t.Run("external", func(t *testing.T) {
-		const subject = `CN=Pump\, No. 1,EMAILADDRESS=pump@example.org,OU=iotdevice,DC=example,DC=org`
-		own, thief := tokens.clients.Issue("CN=Pump, No. 1;EMAILADDRESS=pump@example.org;OU=iotdevice;DC=example;DC=org"), tokens.clients.Issue("CN=thief")
+		const subject = `CN=Pump\, No. 1,SERIALNUMBER=17,O=M\C3\BCller,EMAILADDRESS=pump@example.org,OU=iotdevice,DC=example,DC=org`
+		own, thief := tokens.clients.Issue("CN=Pump, No. 1;SERIALNUMBER=17;O=Müller;EMAILADDRESS=pump@example.org;OU=iotdevice;DC=example;DC=org"), tokens.clients.Issue("CN=thief")
 		dial := func(pair string) (*amqp.Connection, error) {
 			trust := root.Holding(pair).TLS
 			trust.RootCAs = x509.NewCertPool()

@@ -23,7 +23,7 @@ const (
 )
 
 // ask returns the application's id for a token's user.
-func (s *Service) ask(ctx context.Context, token string) (string, error) {
+func (s *Service) ask(ctx context.Context, client *http.Client, token string) (string, error) {
 	// A header would lose the spaces around a token, and so carry another.
 	unsendable := token != strings.TrimSpace(token) || strings.ContainsFunc(token, unicode.IsControl)
 	if token == "" || len(token) > maxTokenBytes || unsendable || !s.TokenForm.MatchString(token) {
@@ -34,7 +34,7 @@ func (s *Service) ask(ctx context.Context, token string) (string, error) {
 		return "", outage(err)
 	}
 	request.Header["token"] = []string{token} // As written, for an endpoint that minds the case.
-	response, err := s.HTTP.Do(request)
+	response, err := client.Do(request)
 	if err != nil {
 		return "", outage(err)
 	}

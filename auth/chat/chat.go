@@ -32,7 +32,8 @@ type Options struct {
 	// Endpoint is the application's check, and TokenForm what a token must look like to be taken there.
 	Endpoint  string
 	TokenForm *regexp.Regexp
-	HTTP      *http.Client
+	// Rechecks has connections of its own, so that a flood of made-up tokens cannot end real ones.
+	Checks, Rechecks *http.Client
 	// Term is how long the application's word holds.
 	Term time.Duration
 	// Mappings and Documents may be nil.
@@ -71,7 +72,7 @@ func (s *Service) Identify(ctx context.Context, token string) (auth.Principal, A
 	if who, known := s.known(digest); known {
 		return who, KnownToken, nil
 	}
-	originalID, err := s.check(ctx, token)
+	originalID, err := s.check(ctx, s.Checks, token)
 	if err != nil {
 		return auth.Principal{}, 0, err
 	}
@@ -80,7 +81,7 @@ func (s *Service) Identify(ctx context.Context, token string) (auth.Principal, A
 		return auth.Principal{}, 0, err
 	}
 	word := lease.New(s.Term, func(ctx context.Context) error {
-		now, err := s.check(ctx, token)
+		now, err := s.check(ctx, s.Rechecks, token)
 		if err == nil && now != originalID {
 			return lease.ErrRefused
 		}
@@ -105,7 +106,9 @@ func (s *Service) LogIn(ctx context.Context, id, token string) (auth.Principal, 
 	user := catalog.Query(s.Catalog, func(state *catalog.State) *catalog.ChatUser { return state.ChatUser(id) })
 	current, err := user != nil && user.TokenDigest == apikey.Digest(token), error(nil)
 	if (user == nil || user.Adopted) && s.Mappings != nil {
-		current, err = s.Mappings.HasSession(ctx, token, id)
+		var holder string
+		holder, err = s.Mappings.Holder(ctx, token)
+		current = holder == id
 	}
 	if err != nil {
 		return auth.Principal{}, err
@@ -123,8 +126,8 @@ func (s *Service) LogIn(ctx context.Context, id, token string) (auth.Principal, 
 func IsID(name string) bool { return len(name) == 36 && uuid.Validate(name) == nil }
 
 // check asks the application. A token that it refuses ends on every node.
-func (s *Service) check(ctx context.Context, token string) (originalID string, err error) {
-	if originalID, err = s.ask(ctx, token); errors.Is(err, lease.ErrRefused) {
+func (s *Service) check(ctx context.Context, client *http.Client, token string) (originalID string, err error) {
+	if originalID, err = s.ask(ctx, client, token); errors.Is(err, lease.ErrRefused) {
 		if failure := s.retire(ctx, token); failure != nil {
 			s.Log.WithError(failure).Warn("could not record that the application has refused a chat user's token")
 		}

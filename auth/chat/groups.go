@@ -12,8 +12,8 @@ const (
 	// MaxMembers is for one conversation.
 	MaxMembers   = 1000
 	maxNameBytes = 255
-	// A user can own fewer conversations than they can be in, so that no one user can fill another's share.
-	maxOwned, maxJoined = 1000, 10_000
+	// A user can make fewer conversations than they can be in, so that no one user can fill another's share.
+	maxCreated, maxJoined = 1000, 10_000
 )
 
 // Create makes a conversation that who owns.
@@ -23,11 +23,10 @@ func (s *Service) Create(ctx context.Context, who auth.Principal, name string, m
 	}
 	owner := who.ChatID()
 	err = s.Catalog.Update(ctx, func(tx *catalog.Tx) error {
-		owned := slices.DeleteFunc(tx.ConversationsOf(owner), func(c *catalog.Conversation) bool { return c.Members[0] != owner })
-		if len(owned) >= maxOwned {
-			return catalog.Invalidf("a user can own %d conversations; delete one first", maxOwned)
+		if tx.CountCreatedBy(owner) >= maxCreated {
+			return catalog.Invalidf("the caller has made %d conversations that still exist, which is the most", maxCreated)
 		}
-		made = &catalog.Conversation{Name: name}
+		made = &catalog.Conversation{Name: name, Creator: owner}
 		if err := admit(tx.State, made, append([]string{owner}, members...)); err != nil {
 			return err
 		}
@@ -95,7 +94,8 @@ func (s *Service) change(ctx context.Context, who auth.Principal, action auth.Ac
 			return err
 		}
 		before = tx.Conversation(id)
-		after = &catalog.Conversation{Meta: before.Meta, Name: before.Name, Members: slices.Clone(before.Members)}
+		after = new(*before)
+		after.Members = slices.Clone(before.Members)
 		if err := edit(tx.State, after); err != nil {
 			return err
 		}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/apikey"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
@@ -13,8 +14,8 @@ import (
 type Mappings interface {
 	// IDs returns the id that each of some users has there, or "".
 	IDs(ctx context.Context, originalIDs []string) ([]string, error)
-	// HasSession tells whether a token is there as that of a user.
-	HasSession(ctx context.Context, token, id string) (bool, error)
+	// Holder returns the id of the user whose token it is there, or "".
+	Holder(ctx context.Context, token string) (string, error)
 	// Put makes a token the user's only one.
 	Put(ctx context.Context, originalID, id, token string) error
 	// Retire removes a token.
@@ -69,7 +70,7 @@ func (s *Service) retire(ctx context.Context, token string) error {
 	digest := apikey.Digest(token)
 	user := catalog.Query(s.Catalog, func(state *catalog.State) *catalog.ChatUser { return state.ChatUserWithToken(digest) })
 	if user == nil {
-		return nil
+		return s.retireInherited(ctx, token)
 	}
 	err := s.Catalog.Update(ctx, func(tx *catalog.Tx) error {
 		if holder := tx.ChatUserWithToken(digest); holder != nil {
@@ -81,6 +82,34 @@ func (s *Service) retire(ctx context.Context, token string) error {
 		err = errors.Join(err, s.Mappings.Retire(ctx, user.OriginalID, token))
 	}
 	return err
+}
+
+// retireInherited ends a token that only the service before this one was shown.
+func (s *Service) retireInherited(ctx context.Context, token string) error {
+	if s.Mappings == nil || token == "" {
+		return nil
+	}
+	id, err := s.Mappings.Holder(ctx, token)
+	if err != nil || !IsID(id) {
+		return err
+	}
+	document, originalID := Document{ID: id}, ""
+	err = s.Catalog.Update(ctx, func(tx *catalog.Tx) error {
+		document.Publish, document.Subscribe = auth.ChatFilters(tx.State, id)
+		if user := tx.ChatUser(id); user != nil {
+			if originalID, document.Hash = user.OriginalID, user.BrokerHash; user.Adopted {
+				tx.Put(withoutToken(user))
+			}
+		}
+		return nil
+	})
+	if err == nil && s.Documents != nil {
+		err = s.Documents.Put(ctx, []Document{document})
+	}
+	if err != nil {
+		return err
+	}
+	return s.Mappings.Retire(ctx, originalID, token)
 }
 
 // Find returns the user that each of the application's ids stands for, or nil.

@@ -60,6 +60,7 @@ func attributeName(id asn1.ObjectIdentifier) string {
 	return cmp.Or(map[string]string{
 		"2.5.4.3": "CN", "2.5.4.4": "SN", "2.5.4.6": "C", "2.5.4.7": "L", "2.5.4.8": "ST", "2.5.4.9": "STREET",
 		"2.5.4.10": "O", "2.5.4.11": "OU", "2.5.4.12": "TITLE", "2.5.4.42": "GIVENNAME",
+		"2.5.4.5": "SERIALNUMBER", "2.5.4.43": "INITIALS", "2.5.4.44": "GENERATIONQUALIFIER", "2.5.4.65": "PSEUDONYM",
 		"0.9.2342.19200300.100.1.1": "UID", "0.9.2342.19200300.100.1.25": "DC", "1.2.840.113549.1.9.1": "EMAILADDRESS",
 	}[id.String()], id.String())
 }
@@ -67,11 +68,15 @@ func attributeName(id asn1.ObjectIdentifier) string {
 // escape follows RFC 4514, so that no value can pass for two attributes.
 func escape(value string) string {
 	var out strings.Builder
-	for i, r := range value {
-		if strings.ContainsRune(`,+"\<>;`, r) || i == 0 && (r == ' ' || r == '#') || i == len(value)-1 && r == ' ' {
-			out.WriteByte('\\')
+	for i, c := range []byte(value) {
+		switch {
+		case c < ' ' || c >= '~':
+			fmt.Fprintf(&out, `\%02X`, c)
+		case strings.IndexByte(`,+"\<>;`, c) >= 0 || i == 0 && (c == ' ' || c == '#') || i == len(value)-1 && c == ' ':
+			out.Write([]byte{'\\', c})
+		default:
+			out.WriteByte(c)
 		}
-		out.WriteRune(r)
 	}
 	return out.String()
 }

@@ -42,6 +42,8 @@ type grant struct {
 	Roles       []string            `json:"roles,omitempty"`
 	Permissions map[string]Patterns `json:"permissions"`
 	KeyID       string              `json:"key_id"`
+	// Chain is that of the certificate which the grant is bound to, in DER.
+	Chain []byte `json:"chain,omitempty"`
 }
 
 // tag depends on the permissions alone. The broker never frees a tag, so there
@@ -81,7 +83,7 @@ func (s *Service) counts(item expiring.Item[grant]) bool {
 
 // keep stores a grant. Tokens with equal permissions share one, and its latest end.
 func (s *Service) keep(ctx context.Context, token Token) (grant, error) {
-	g := grant{token.Roles, token.Permissions, token.keyID}
+	g := grant{Roles: token.Roles, Permissions: token.Permissions, KeyID: token.keyID}
 	_, err := s.grants.Update(ctx, expiring.Key(token.Subject, g.tag()), func(item *expiring.Item[grant]) bool {
 		if s.counts(*item) && !token.Expires.After(item.Ends) {
 			return false
@@ -122,6 +124,9 @@ func (s *Service) Bind(ctx context.Context, text string, chain []*x509.Certifica
 		token.Expires = chain[0].NotAfter
 	}
 	g, err := s.keep(ctx, token)
+	for _, certificate := range chain {
+		g.Chain = append(g.Chain, certificate.Raw...)
+	}
 	if err == nil {
 		_, err = s.grants.Put(ctx, expiring.Key(token.Subject), g, token.Expires)
 	}
@@ -134,8 +139,9 @@ func (s *Service) LogInBound(ctx context.Context, name string) (tags []string, e
 	if err != nil {
 		return nil, err
 	}
-	if !s.options.External || !s.counts(item) {
-		return nil, refusal("no live token is bound to that certificate, or modes does not list external")
+	chain, _ := x509.ParseCertificates(item.Value.Chain)
+	if !s.options.External || !s.counts(item) || len(chain) == 0 || !s.options.Trusts(chain) {
+		return nil, refusal("no live token is bound to a trusted certificate of that name, or modes does not list external")
 	}
 	roles := slices.DeleteFunc(item.Value.Roles, func(role string) bool { return !slices.Contains(s.options.Roles, role) })
 	return append(roles, item.Value.tag()), nil

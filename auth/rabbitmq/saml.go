@@ -1,10 +1,14 @@
 package rabbitmq
 
 import (
+	"crypto"
+	"crypto/ecdsa"
 	"crypto/x509"
+	"encoding/asn1"
 	"encoding/base64"
 	"encoding/json"
 	"encoding/xml"
+	"math/big"
 	"slices"
 	"strings"
 	"time"
@@ -71,13 +75,29 @@ func (s *Service) verifyAssertion(text string) (Token, error) {
 	}
 	for _, key := range s.options.Keys {
 		pinned := &x509.Certificate{PublicKey: key, NotAfter: time.Now().Add(time.Hour)}
-		if signed, err := dsig.NewDefaultValidationContext(&dsig.MemoryX509CertificateStore{Roots: []*x509.Certificate{pinned}}).Validate(root); err == nil {
+		if signed, err := dsig.NewDefaultValidationContext(&dsig.MemoryX509CertificateStore{Roots: []*x509.Certificate{pinned}}).Validate(forKey(root, key)); err == nil {
 			token, err := s.readAssertion(signed)
 			token.keyID = jwtkeys.ID(key)
 			return token, err
 		}
 	}
 	return Token{}, refusal(notSigned)
+}
+
+// forKey respells an ECDSA signature. XML has its two numbers side by side, and the library wants DER.
+func forKey(root *etree.Element, key crypto.PublicKey) *etree.Element {
+	curved, is := key.(*ecdsa.PublicKey)
+	if !is {
+		return root
+	}
+	root, size := root.Copy(), (curved.Params().BitSize+7)/8
+	for _, value := range root.FindElements("./Signature/SignatureValue") {
+		if raw, _ := base64.StdEncoding.DecodeString(strings.Join(strings.Fields(value.Text()), "")); len(raw) == 2*size {
+			der, _ := asn1.Marshal([]*big.Int{new(big.Int).SetBytes(raw[:size]), new(big.Int).SetBytes(raw[size:])})
+			value.SetText(base64.StdEncoding.EncodeToString(der))
+		}
+	}
+	return root
 }
 
 func (s *Service) readAssertion(signed *etree.Element) (token Token, err error) {

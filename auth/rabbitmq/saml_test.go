@@ -2,9 +2,14 @@ package rabbitmq_test
 
 import (
 	"crypto"
+	"crypto/ecdsa"
+	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/rsa"
+	"encoding/asn1"
 	"encoding/base64"
+	"math/big"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -35,7 +40,7 @@ const sample = `<saml:Assertion xmlns:saml="urn:oasis:names:tc:SAML:2.0:assertio
 
 type signer struct {
 	t   testing.TB
-	key *rsa.PrivateKey
+	key crypto.Signer
 }
 
 func newSigner(t testing.TB) signer {
@@ -117,6 +122,22 @@ func TestAssertions(t *testing.T) {
 		require.ErrorIs(t, err, lease.ErrRefused, name)
 		assert.ErrorContains(t, err, c[1], name)
 	}
+}
+
+func TestAnAssertionSignedWithECDSA(t *testing.T) {
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	require.NoError(t, err)
+	s := signer{t, key}
+	text := s.sign(sample, crypto.SHA256)
+	written := regexp.MustCompile(`SignatureValue>([^<]+)`).FindStringSubmatch(text)[1]
+	der, err := base64.StdEncoding.DecodeString(written)
+	require.NoError(t, err)
+	var numbers []*big.Int
+	_, err = asn1.Unmarshal(der, &numbers)
+	require.NoError(t, err)
+	standard := append(numbers[0].FillBytes(make([]byte, 32)), numbers[1].FillBytes(make([]byte, 32))...)
+	_, err = s.service().Verify(strings.Replace(text, written, base64.StdEncoding.EncodeToString(standard), 1))
+	require.NoError(t, err)
 }
 
 func FuzzVerify(f *testing.F) {

@@ -28,8 +28,13 @@ import (
 
 const (
 	maxCached = 200_000
-	// A login is forgotten after a month in which the broker has not asked about it.
-	loginLife = 30 * 24 * time.Hour
+	// A login is forgotten after a week in which the broker has not asked about it.
+	loginLife = 7 * 24 * time.Hour
+	// Only the node that saw a chat user's token can ask the application again. The
+	// others go by its last answer for this long.
+	vouchedLife = time.Hour
+	// cachedLife is how long a node may miss that a client has logged in again on another.
+	cachedLife = 10 * time.Second
 )
 
 // ErrUnknown means that a client has not logged in through Sluice.
@@ -48,18 +53,23 @@ type Client struct {
 
 type login = expiring.Item[auth.Principal]
 
+type cachedLogin struct {
+	login
+	read time.Time
+}
+
 // Relay is safe for concurrent use.
 type Relay struct {
 	desk   *signin.Desk
 	logins expiring.Table[auth.Principal]
-	cached *otter.Cache[string, login]
+	cached *otter.Cache[string, cachedLogin]
 }
 
 // New returns a relay, whose Sweep must run now and then.
 func New(desk *signin.Desk, records stores.Records) *Relay {
 	return &Relay{
 		desk: desk, logins: expiring.Table[auth.Principal]{Records: records, Kind: "broker_logins"},
-		cached: otter.Must(&otter.Options[string, login]{MaximumSize: maxCached}),
+		cached: otter.Must(&otter.Options[string, cachedLogin]{MaximumSize: maxCached}),
 	}
 }
 
@@ -69,7 +79,7 @@ func (r *Relay) Sweep(ctx context.Context) { r.logins.Sweep(ctx) }
 // credential returns a vendor's credential, if the first field that is not empty has one.
 func (c Client) credential(password string) (credential string, present bool) {
 	credential = cmp.Or(c.Token, c.UserName, password)
-	return credential, c.Token != "" || vendors.HasForm(credential)
+	return credential, c.Token != "" && c.Token != c.UserName || vendors.HasForm(credential)
 }
 
 // LogIn verifies a client that is connecting, and remembers it.
@@ -86,17 +96,14 @@ func (r *Relay) LogIn(ctx context.Context, c Client, password string, from netip
 	if err == nil {
 		err = catalog.Query(r.desk.Catalog, func(s *catalog.State) error { return c.checkNames(s, who, byVendor) })
 	}
-	if err != nil || byVendor && credential == c.UserName {
+	// A vendor's token must come with every call: the name does not say whose it is.
+	if err != nil || byVendor {
 		return who, err
 	}
-	// Under the name alone too, for calls that have no client id. A vendor's client does not own its name.
-	if !byVendor && c.ID != "" {
-		err = r.remember(ctx, expiring.Key(c.Broker, c.UserName, ""), who)
+	if c.ID != "" { // Under the name alone too, for calls that have no client id.
+		err = r.remember(ctx, expiring.Key(c.Broker, c.UserName, ""), who, true)
 	}
-	if err == nil && (!byVendor || c.ID != "") {
-		err = r.remember(ctx, expiring.Key(c.Broker, c.UserName, c.ID), who)
-	}
-	return who, err
+	return who, errors.Join(err, r.remember(ctx, expiring.Key(c.Broker, c.UserName, c.ID), who, true))
 }
 
 // checkNames keeps a client from the name, and the session, of another.
@@ -111,21 +118,47 @@ func (c Client) checkNames(s *catalog.State, who auth.Principal, byVendor bool) 
 	}
 }
 
-func (r *Relay) remember(ctx context.Context, key string, who auth.Principal) error {
+// remember stores a login, or prolongs it unless another has replaced it.
+func (r *Relay) remember(ctx context.Context, key string, who auth.Principal, replacing bool) error {
 	item, err := r.logins.Update(ctx, key, func(item *login) bool {
-		if bytes.Equal(stores.ToJSON(item.Value), stores.ToJSON(who)) && !aging(*item) {
+		if same := sameLogin(item.Value, who); same && !aging(*item) || !same && !replacing && item.Live() {
 			return false
 		}
-		item.Value, item.Ends = who, time.Now().Add(loginLife)
+		item.Value, item.Ends = who, endOf(who)
 		return true
 	})
-	if item.Value = who; err == nil { // With its lease, which the store cannot hold.
-		r.cached.Set(key, item)
+	if err == nil {
+		r.cache(key, item, who)
 	}
 	return err
 }
 
-func aging(item login) bool { return time.Until(item.Ends) < loginLife-24*time.Hour }
+// cache keeps the lease of the login before, which the store cannot hold, if that is the same one.
+func (r *Relay) cache(key string, item login, before auth.Principal) cachedLogin {
+	if sameLogin(item.Value, before) {
+		item.Value = before
+	}
+	cached := cachedLogin{item, time.Now()}
+	r.cached.Set(key, cached)
+	return cached
+}
+
+func sameLogin(a, b auth.Principal) bool { return bytes.Equal(stores.ToJSON(a), stores.ToJSON(b)) }
+
+func endOf(who auth.Principal) time.Time {
+	end := time.Now().Add(loginLife)
+	if who.By == auth.ByApplication {
+		return time.Now().Add(vouchedLife)
+	} else if !who.Expires.IsZero() && who.Expires.Before(end) {
+		return who.Expires
+	}
+	return end
+}
+
+func aging(item login) bool {
+	end := endOf(item.Value)
+	return end.Sub(item.Ends) > time.Until(end)/4
+}
 
 // Decide asks the policy about a client that is connected. The error is a refusal or an outage.
 func (r *Relay) Decide(ctx context.Context, c Client, password string, decide func(auth.Principal) auth.Decision) (who auth.Principal, err error) {
@@ -136,12 +169,18 @@ func (r *Relay) Decide(ctx context.Context, c Client, password string, decide fu
 		return who, decide(who).Err()
 	}
 	key := expiring.Key(c.Broker, c.UserName, c.ID)
-	item, known := r.cached.GetIfPresent(key)
-	if !known || !item.Live() || r.desk.Policy.Recognises(item.Value) != nil { // It may have logged in again on another node.
-		if item, err = r.logins.Get(ctx, key); err != nil || !item.Live() {
-			return who, cmp.Or(err, ErrUnknown)
+	item, _ := r.cached.GetIfPresent(key)
+	if time.Since(item.read) > cachedLife || r.desk.Policy.Recognises(item.Value) != nil {
+		stored, err := r.logins.Get(ctx, key)
+		if !stored.Live() && item.Value.Lease != nil {
+			stored.Value = item.Value // This node can ask, however long ago it last did.
+		} else if !stored.Live() {
+			err = cmp.Or(err, ErrUnknown)
 		}
-		r.cached.Set(key, item)
+		if err != nil {
+			return who, err
+		}
+		item = r.cache(key, stored, item.Value)
 	}
 	who = item.Value
 	if err := who.Lease.Keep(ctx); err != nil {
@@ -150,21 +189,8 @@ func (r *Relay) Decide(ctx context.Context, c Client, password string, decide fu
 	if err := r.desk.Catalog.Recheck(ctx, func() error { return decide(who).Err() }); err != nil {
 		return who, err
 	}
-	if aging(item) {
-		r.prolong(ctx, key, item)
+	if aging(item.login) && (who.By != auth.ByApplication || who.Lease != nil) {
+		_ = r.remember(ctx, key, who, false) // The next call tries again.
 	}
 	return who, nil
-}
-
-// prolong leaves the value, which may be that of a later login. If it fails, the next call tries again.
-func (r *Relay) prolong(ctx context.Context, key string, cached login) {
-	cached.Ends = time.Now().Add(loginLife)
-	_, err := r.logins.Update(ctx, key, func(item *login) bool {
-		live := item.Live()
-		item.Ends = cached.Ends
-		return live
-	})
-	if err == nil {
-		r.cached.Set(key, cached)
-	}
 }

@@ -1,8 +1,10 @@
 package vendors
 
 import (
+	"bytes"
 	"context"
 	"crypto/sha256"
+	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -27,8 +29,11 @@ func refusal(why string) error { return fmt.Errorf("%w: %s", lease.ErrRefused, w
 // HasForm tells whether a credential is like JWT or COMPANY:JWT.
 func HasForm(credential string) bool {
 	token := credential[strings.IndexByte(credential, ':')+1:]
-	// A JSON object starts with one of these in base64.
-	return (strings.HasPrefix(token, "ey") || strings.HasPrefix(token, "ew")) && strings.Count(token, ".") == 2
+	if strings.Count(token, ".") != 2 {
+		return false
+	}
+	header, _ := base64.RawURLEncoding.DecodeString(token[:strings.IndexByte(token, '.')])
+	return bytes.Contains(header, []byte(`"alg"`))
 }
 
 // Identify verifies a credential, which is JWT or COMPANY:JWT. The error wraps

@@ -47,7 +47,8 @@ func (n *Node) openChat(ctx context.Context, entries *catalog.Catalog, policy *a
 		return nil, nil
 	}
 	service := chat.New(chat.Options{
-		Catalog: entries, Policy: policy, Endpoint: settings.Endpoint, TokenForm: settings.TokenForm, HTTP: n.checkingClient(), Term: settings.Term, Log: n.log,
+		Catalog: entries, Policy: policy, Endpoint: settings.Endpoint, TokenForm: settings.TokenForm,
+		Checks: n.checkingClient(), Rechecks: n.checkingClient(), Term: settings.Term, Log: n.log,
 	})
 	if settings.RedisURL != "" {
 		mappings, err := chatredis.Open(ctx, settings.RedisURL, n.config.BackendTimeout)

@@ -24,7 +24,8 @@ type ChatUser struct {
 // Conversation is a group of chat users.
 type Conversation struct {
 	Meta
-	Name string `json:"name"`
+	Name    string `json:"name"`
+	Creator string `json:"creator,omitempty"`
 	// Members are in the order of joining. The first is the owner.
 	Members []string `json:"members"`
 }
@@ -43,6 +44,7 @@ func (u *ChatUser) index(s *State, add bool) {
 }
 
 func (c *Conversation) index(s *State, add bool) {
+	s.conversationsByCreator.set(c.Creator, c.ID, c, add)
 	for _, member := range c.Members {
 		s.conversationsByUser.set(member, c.ID, c, add)
 	}
@@ -69,6 +71,9 @@ func (s *State) ConversationsOf(userID string) []*Conversation {
 
 // CountConversations returns how many a chat user is in.
 func (s *State) CountConversations(userID string) int { return len(s.conversationsByUser[userID]) }
+
+// CountCreatedBy returns how many of the conversations a chat user made.
+func (s *State) CountCreatedBy(userID string) int { return len(s.conversationsByCreator[userID]) }
 
 // TakesPart tells whether a chat user is in a conversation.
 func (s *State) TakesPart(userID, conversationID string) bool {

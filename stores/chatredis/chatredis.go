@@ -71,13 +71,13 @@ func (s *Store) IDs(ctx context.Context, originalIDs []string) ([]string, error)
 	return ids, unavailable(err)
 }
 
-// HasSession implements chat.Mappings.
-func (s *Store) HasSession(ctx context.Context, token, id string) (bool, error) {
+// Holder implements chat.Mappings.
+func (s *Store) Holder(ctx context.Context, token string) (string, error) {
 	holder, err := s.client.Get(ctx, sessionKey+token).Result()
 	if errors.Is(err, redis.Nil) {
-		return false, nil
+		return "", nil
 	}
-	return holder == id, unavailable(err)
+	return holder, unavailable(err)
 }
 
 // Put implements chat.Mappings.

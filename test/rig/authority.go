@@ -36,7 +36,7 @@ func NewAuthority(t testing.TB) (a Authority) {
 // Issue returns a certificate for 127.0.0.1 and its key, in PEM form. The subject is like "CN=a;O=b".
 func (a Authority) Issue(subject string) string {
 	ids := map[string]asn1.ObjectIdentifier{
-		"CN": {2, 5, 4, 3}, "O": {2, 5, 4, 10}, "OU": {2, 5, 4, 11}, "DC": {0, 9, 2342, 19200300, 100, 1, 25}, "EMAILADDRESS": {1, 2, 840, 113549, 1, 9, 1},
+		"CN": {2, 5, 4, 3}, "SERIALNUMBER": {2, 5, 4, 5}, "O": {2, 5, 4, 10}, "OU": {2, 5, 4, 11}, "DC": {0, 9, 2342, 19200300, 100, 1, 25}, "EMAILADDRESS": {1, 2, 840, 113549, 1, 9, 1},
 	}
 	template := &x509.Certificate{NotBefore: a.pair.Leaf.NotBefore, NotAfter: a.pair.Leaf.NotAfter, IPAddresses: a.pair.Leaf.IPAddresses}
 	for _, attribute := range slices.Backward(strings.Split(subject, ";")) {

@@ -11,8 +11,8 @@ import (
 	"github.com/sluicemq/sluice/auth/names"
 )
 
-// maxSteps bounds one search, to some milliseconds.
-const maxSteps = 50_000
+// These bound one search, to some milliseconds.
+const maxSteps, maxFilterBytes, maxFilterLevels = 20_000, 1024, 32
 
 // place is where a name, so far, has brought the filter and each pattern.
 type place struct {
@@ -27,6 +27,9 @@ type place struct {
 // each pattern that is the first to match some of them, and one if some match no
 // pattern. If the search grows too large it stops, and complete is false.
 func Examples(filter string, patterns []*Pattern) (examples []string, complete bool) {
+	if len(filter) > maxFilterBytes || strings.Count(filter, "/") >= maxFilterLevels {
+		return nil, false
+	}
 	start := &place{rest: filter, last: edge}
 	for _, p := range patterns {
 		start.threads = append(start.threads, []thread{{at: uint32(p.program.Start)}})
