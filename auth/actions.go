@@ -97,6 +97,23 @@ const (
 	ModifyPushConfig       Action = "subscriptions:modifyPushConfig"
 	VerifyPushEndpoint     Action = "subscriptions:verifyPushEndpoint"
 
+	Register            Action = "registrations:newUser"
+	ListRegistrations   Action = "registrations:list"
+	ShowRegistration    Action = "registrations:show"
+	AcceptRegistration  Action = "registrations:acceptNewUser"
+	DeclineRegistration Action = "registrations:declineNewUser"
+	DeleteRegistration  Action = "registrations:delete"
+
+	ShowNodeMetrics         Action = "ams:metrics"
+	ShowReport              Action = "ams:vaMetrics"
+	ShowOwnReport           Action = "users:usageReport"
+	ShowProjectMetrics      Action = "projects:metrics"
+	ShowTopicMetrics        Action = "topics:metrics"
+	ShowSubscriptionMetrics Action = "subscriptions:metrics"
+
+	Backup   Action = "backup:create"
+	EndTrial Action = "import:endTrial"
+
 	ListSchemas     Action = "schemas:list"
 	ShowSchema      Action = "schemas:show"
 	CreateSchema    Action = "schemas:create"
@@ -236,6 +253,23 @@ var specs = map[Action]Spec{
 	ModifyDeliveryPolicy:   byRoleAndACL(Subscription, ProjectAdmin),
 	ModifyPushConfig:       byRoleAndACL(Subscription, ProjectAdmin),
 	VerifyPushEndpoint:     byRoleAndACL(Subscription, ProjectAdmin),
+
+	Register:            byRole(Service, registerAdmin),
+	ListRegistrations:   byRole(Service),
+	ShowRegistration:    byRole(Service),
+	AcceptRegistration:  byRole(Service),
+	DeclineRegistration: byRole(Service),
+	DeleteRegistration:  byRole(Service),
+
+	ShowNodeMetrics:         byRole(Service, metricsViewer),
+	ShowReport:              byRole(Service, metricsViewer),
+	ShowOwnReport:           {Scope: Self},
+	ShowProjectMetrics:      byRole(Project, ProjectAdmin),
+	ShowTopicMetrics:        byRoleAndACL(Topic, ProjectAdmin, Publisher),
+	ShowSubscriptionMetrics: byRoleAndACL(Subscription, ProjectAdmin, Consumer),
+
+	Backup:   byRole(Service),
+	EndTrial: byRole(Service),
 
 	ListSchemas:     byRole(Project, ProjectAdmin),
 	ShowSchema:      byRole(Project, ProjectAdmin),

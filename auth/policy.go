@@ -116,7 +116,7 @@ func (p *Policy) ground(s *catalog.State, who Principal, action Action, resource
 		return NoSuchResource, role
 	case who.Root:
 		return ServiceToken, ""
-	case action == Pull && !spec.derived && s.Subscription(resource.ID).Push != nil && !held.pushes():
+	case (action == Pull && !spec.derived || action == Peek && !held.admin()) && s.Subscription(resource.ID).Push != nil && !held.pushes():
 		return Pushed, role
 	case spec.derived:
 		return p.watchGround(s, who, held, resource.ID), role

@@ -19,6 +19,8 @@ var (
 	ErrTooLarge = errors.New("the broker refused a batch of that size")
 	// ErrFull means that there is no room on disk. Nothing was stored.
 	ErrFull = errors.New("the disk is nearly full")
+	// ErrMisplaced means that a log does not end where a copy is to go on.
+	ErrMisplaced = errors.New("the log has other records at that offset")
 	// ErrUnavailable means that the broker did not answer. An append may or may
 	// not have happened.
 	ErrUnavailable = errors.New("the message log is unavailable")
@@ -68,7 +70,7 @@ type Bounds struct {
 }
 
 // Broker keeps logs. It is safe for concurrent use. Log names are made of ASCII
-// letters, digits and '-', and a deleted log's name is never used again.
+// letters, digits and "-_.", and a deleted log's name is never used again.
 type Broker interface {
 	// Create makes an empty log that keeps each record for at least retention.
 	// When it returns, the log can be used. Creating it again changes nothing.
@@ -91,6 +93,12 @@ type Broker interface {
 	// OffsetAt finds the first record whose time is not before at.
 	OffsetAt(ctx context.Context, log string, at time.Time) (offset int64, found bool, err error)
 
+	// Load appends at least one record of another log, keeping their times. The
+	// first has the offset at which this one ends, and nobody else is appending.
+	Load(ctx context.Context, log string, records []Record) error
+	// SkipTo empties a log that has not passed an offset, and makes it go on there.
+	SkipTo(ctx context.Context, log string, offset int64) error
+
 	// Identity differs between brokers that cannot hold the same logs.
 	Identity() string
 	// Ping tells whether the broker could take a message now.
@@ -105,6 +113,18 @@ type Follower interface {
 	// batches that adjoin. It returns only with an error or when ctx ends. A log
 	// can have one such call at a time.
 	Follow(ctx context.Context, log string, from int64, deliver func(Batch)) error
+}
+
+// KafkaIdentity is that of every Kafka cluster, so that topics can be mirrored to another.
+const KafkaIdentity = "Kafka"
+
+// MessagesOf returns the records' messages.
+func MessagesOf(records []Record) []Message {
+	messages := make([]Message, len(records))
+	for i, record := range records {
+		messages[i] = record.Message
+	}
+	return messages
 }
 
 // CeilMilli returns the first whole millisecond that is not before t.

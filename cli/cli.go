@@ -29,7 +29,8 @@ func Run(ctx context.Context, process Process) int {
 	root.Long = root.Short + ".\n\nWith no command, sluice serves."
 	root.Version = node.Release
 	root.SilenceErrors, root.SilenceUsage = true, true
-	root.AddCommand(serveCommand(process), certsCommand(process), usersCommand(process), groupsCommand(process), tokensCommand())
+	root.AddCommand(serveCommand(process), certsCommand(process), usersCommand(process), groupsCommand(process), tokensCommand(),
+		importCommand(process), backupCommand(process), restoreCommand(process), migrateCommand(process))
 	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, command.CommandPath())
 	})

@@ -99,13 +99,17 @@ func (r remote) say(format string, args ...any) error {
 	return err
 }
 
-// table escapes whatever a terminal could take for a command.
+// escape spells out whatever a terminal could take for a command.
+func escape(text string) string {
+	quoted := strconv.QuoteToGraphic(text)
+	return strings.ReplaceAll(quoted[1:len(quoted)-1], `\"`, `"`)
+}
+
 func table(out io.Writer, rows [][]string) (err error) {
 	columns := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	for _, row := range rows {
 		for i, cell := range row {
-			quoted := strconv.QuoteToGraphic(cell)
-			row[i] = quoted[1 : len(quoted)-1]
+			row[i] = escape(cell)
 		}
 		_, writeErr := fmt.Fprintln(columns, strings.Join(row, "\t"))
 		err = errors.Join(err, writeErr)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/sluicemq/sluice/cli/node"
 	"github.com/sluicemq/sluice/config"
@@ -25,11 +26,7 @@ func serveCommand(process Process) *cobra.Command {
   sluice serve --kafka-hosts kafka1:9092,kafka2:9092 --store-host mongo:27017`,
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
-			settings, warnings, err := config.Load(command.Flags(), process.Environ)
-			log := newLog(settings, process.Stderr)
-			for _, warning := range warnings {
-				log.Warn(warning)
-			}
+			settings, log, err := loadSettings(command.Flags(), process)
 			if err != nil {
 				return err
 			}
@@ -38,6 +35,15 @@ func serveCommand(process Process) *cobra.Command {
 	}
 	config.AddFlags(command.Flags())
 	return command
+}
+
+func loadSettings(flags *pflag.FlagSet, process Process) (config.Config, *logrus.Logger, error) {
+	settings, warnings, err := config.Load(flags, process.Environ)
+	log := newLog(settings, process.Stderr)
+	for _, warning := range warnings {
+		log.Warn(warning)
+	}
+	return settings, log, err
 }
 
 func newLog(settings config.Config, out io.Writer) *logrus.Logger {

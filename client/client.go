@@ -60,22 +60,36 @@ func (e *Error) Error() string {
 // Do makes any request of the API, such as GET /v1/projects. body and answer are
 // JSON, and either may be nil. A refusal is an *Error.
 func (c *Client) Do(ctx context.Context, method, path string, body, answer any) error {
+	return c.signed(ctx, func(bearer string) error { return c.send(ctx, bearer, method, path, body, answer) })
+}
+
+// Download is a GET whose answer is read as it comes, for as long as ctx lasts. The caller closes it.
+func (c *Client) Download(ctx context.Context, path string) (body io.ReadCloser, err error) {
+	patient := *c.options.HTTP
+	patient.Timeout = 0
+	err = c.signed(ctx, func(bearer string) (err error) {
+		body, err = c.open(ctx, &patient, bearer, http.MethodGet, path, nil)
+		return err
+	})
+	return body, err
+}
+
+func (c *Client) signed(ctx context.Context, attempt func(bearer string) error) error {
 	token, err := c.accessToken(ctx, "")
 	if err != nil {
 		return err
 	}
 	if token == "" {
-		return c.send(ctx, c.options.Key, method, path, body, answer)
+		return attempt(c.options.Key)
 	}
-	err = c.send(ctx, token, method, path, body, answer)
-	if !HasCode(err, http.StatusUnauthorized) {
+	if err = attempt(token); !HasCode(err, http.StatusUnauthorized) {
 		return err
 	}
 	// The token may have run out by the server's clock. A refused request did nothing.
 	if token, err = c.accessToken(ctx, token); err != nil {
 		return err
 	}
-	return c.send(ctx, token, method, path, body, answer)
+	return attempt(token)
 }
 
 // HasCode tells whether err is an *Error with that HTTP status.
@@ -84,37 +98,43 @@ func HasCode(err error, code int) bool {
 	return is && refusal.Code == code
 }
 
-func (c *Client) send(ctx context.Context, bearer, method, path string, body, answer any) (err error) {
+func (c *Client) send(ctx context.Context, bearer, method, path string, body, answer any) error {
+	opened, err := c.open(ctx, c.options.HTTP, bearer, method, path, body)
+	if err != nil {
+		return err
+	}
+	defer opened.Close()
+	received, err := io.ReadAll(io.LimitReader(opened, maxAnswerBytes))
+	if err != nil || answer == nil || len(received) == 0 {
+		return err
+	}
+	return json.Unmarshal(received, answer)
+}
+
+func (c *Client) open(ctx context.Context, via *http.Client, bearer, method, path string, body any) (_ io.ReadCloser, err error) {
 	var encoded []byte
 	if body != nil {
 		if encoded, err = json.Marshal(body); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	request, err := http.NewRequestWithContext(ctx, method, c.url+path, bytes.NewReader(encoded))
 	if err != nil {
-		return err
+		return nil, err
 	}
 	request.Header.Set("Content-Type", "application/json")
 	if bearer != "" {
 		request.Header.Set("Authorization", "Bearer "+bearer)
 	}
-	response, err := c.options.HTTP.Do(request)
+	response, err := via.Do(request)
 	if err != nil {
-		return err
+		return nil, err
+	}
+	if response.StatusCode == http.StatusOK {
+		return response.Body, nil
 	}
 	defer response.Body.Close()
-	received, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerBytes))
-	switch {
-	case err != nil:
-		return err
-	case response.StatusCode != http.StatusOK:
-		refusal := struct{ Error Error }{Error{Code: response.StatusCode, Message: http.StatusText(response.StatusCode)}}
-		_ = json.Unmarshal(received, &refusal) // A proxy's answer need not be JSON.
-		return &refusal.Error
-	case answer == nil || len(received) == 0:
-		return nil
-	default:
-		return json.Unmarshal(received, answer)
-	}
+	refusal := struct{ Error Error }{Error{Code: response.StatusCode, Message: http.StatusText(response.StatusCode)}}
+	_ = json.NewDecoder(io.LimitReader(response.Body, maxAnswerBytes)).Decode(&refusal) // A proxy's answer need not be JSON.
+	return nil, &refusal.Error
 }

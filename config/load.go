@@ -78,7 +78,9 @@ func Load(flags *pflag.FlagSet, environ []string) (c Config, warnings []string, 
 	}
 	for _, a := range slices.Concat(fromFile, readEnvironment(environ), readFlags(flags, settings)) {
 		i := slices.IndexFunc(settings, func(s setting) bool { return s.key == a.key })
-		if i < 0 {
+		if instead := insteadOf(a.key); instead != "" {
+			warnings = append(warnings, fmt.Sprintf("%s: ARGO's key %s is ignored: %s", a.source, a.key, instead))
+		} else if i < 0 {
 			warnings = append(warnings, fmt.Sprintf("%s: unknown key %.100q is ignored; the nearest known key is %q", a.source, a.key, nearest(a.key, settings)))
 		} else if err := a.applyTo(settings[i]); err != nil {
 			return c, warnings, fmt.Errorf("%s: %w", a.source, err)
@@ -103,6 +105,9 @@ func (a assignment) applyTo(s setting) error {
 	if a.bare && s.kind == kindText {
 		// Otherwise "service_token": false would make that word the root key.
 		return fmt.Errorf(`%s must be a string in quotes; "" leaves it unset`, s.key)
+	}
+	if a.value == "" && (s.key == "log_level" || s.key == "auth_option") {
+		return nil // ARGO's files leave these empty for the default.
 	}
 	if err := s.set(a.value); err != nil && s.kind == kindJSON {
 		return fmt.Errorf("%s cannot be used; %w", s.key, err) // A field may hold a secret.

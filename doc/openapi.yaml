@@ -883,6 +883,150 @@ paths:
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ChatAnswer"}}}}
         default: {$ref: "#/components/responses/ChatError"}
+  /v1/projects/{project}/topics/{topic}:metrics:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/topic"}]
+    get:
+      operationId: showTopicMetrics
+      summary: Count what a topic has taken
+      tags: [Metrics]
+      x-action: topics:metrics
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Metrics"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/subscriptions/{subscription}:metrics:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/subscription"}]
+    get:
+      operationId: showSubscriptionMetrics
+      summary: Count what a subscription has delivered
+      tags: [Metrics]
+      x-action: subscriptions:metrics
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Metrics"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}:metrics:
+    parameters: [{$ref: "#/components/parameters/project"}]
+    get:
+      operationId: showProjectMetrics
+      summary: Count what a project holds and has taken
+      tags: [Metrics]
+      x-action: projects:metrics
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Metrics"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/metrics:
+    get:
+      operationId: showNodeMetrics
+      summary: Show each node's share of its machine
+      tags: [Metrics]
+      x-action: ams:metrics
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Metrics"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/metrics/va_metrics:
+    get:
+      operationId: showReport
+      summary: Report on the projects that had messages in a period
+      tags: [Metrics]
+      x-action: ams:vaMetrics
+      parameters:
+        - $ref: "#/components/parameters/startDate"
+        - $ref: "#/components/parameters/endDate"
+        - $ref: "#/components/parameters/projects"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Report"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/users/usageReport:
+    get:
+      operationId: showOwnReport
+      summary: The same, for the caller's own projects
+      tags: [Metrics]
+      x-action: users:usageReport
+      parameters:
+        - $ref: "#/components/parameters/startDate"
+        - $ref: "#/components/parameters/endDate"
+        - $ref: "#/components/parameters/projects"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/OwnReport"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/registrations:
+    get:
+      operationId: listRegistrations
+      summary: List requests for a user
+      tags: [Registrations]
+      x-action: registrations:list
+      parameters:
+        - $ref: "#/components/parameters/registrationStatus"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Registrations"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      operationId: register
+      summary: Ask for a user
+      tags: [Registrations]
+      x-action: registrations:newUser
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/NewRegistration"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Registration"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/registrations/{uuid}:
+    parameters: [{$ref: "#/components/parameters/uuid"}]
+    get:
+      operationId: showRegistration
+      summary: Show a request
+      tags: [Registrations]
+      x-action: registrations:show
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Registration"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteRegistration
+      summary: Delete a request
+      tags: [Registrations]
+      x-action: registrations:delete
+      responses:
+        "200": {$ref: "#/components/responses/Empty"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/registrations/{uuid}:accept:
+    parameters: [{$ref: "#/components/parameters/uuid"}]
+    post:
+      operationId: acceptRegistration
+      summary: Create the user and show their key
+      tags: [Registrations]
+      x-action: registrations:acceptNewUser
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/registrations/{uuid}:decline:
+    parameters: [{$ref: "#/components/parameters/uuid"}]
+    post:
+      operationId: declineRegistration
+      summary: Decline a request
+      tags: [Registrations]
+      x-action: registrations:declineNewUser
+      requestBody: {required: false, content: {application/json: {schema: {$ref: "#/components/schemas/Comment"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/backup:
+    get:
+      operationId: backup
+      summary: Download a backup
+      tags: [Operations]
+      x-action: backup:create
+      parameters:
+        - $ref: "#/components/parameters/messages"
+      responses:
+        "200": {$ref: "#/components/responses/Backup"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/import:endTrial:
+    post:
+      operationId: endTrial
+      summary: Stop writing messages in the form that ARGO reads
+      tags: [Operations]
+      x-action: import:endTrial
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/status:
     get:
       operationId: showStatus
@@ -953,6 +1097,11 @@ components:
     inProject: {name: project, in: query, description: Only this project's members., schema: {type: string}}
     time: {name: time, in: query, required: true, schema: {type: string, format: date-time}}
     idempotencyKey: {name: Idempotency-Key, in: header, description: A repeat within ten minutes stores nothing., schema: {type: string, maxLength: 255}}
+    startDate: {name: start_date, in: query, schema: {type: string, format: date, default: "1970-01-01"}}
+    endDate: {name: end_date, in: query, description: It is included; the default is today., schema: {type: string, format: date}}
+    projects: {name: projects, in: query, description: Names with commas between them., schema: {type: string}}
+    registrationStatus: {name: status, in: query, description: "Other filters are name, email, organization and activation_token.", schema: {type: string}}
+    messages: {name: messages, in: query, description: False leaves them out., schema: {type: boolean, default: true}}
     ifMatch: {name: If-Match, in: header, description: An ETag that the ACL must still have; otherwise 412., schema: {type: string}}
 
   headers:
@@ -960,6 +1109,7 @@ components:
 
   responses:
     ChatError: {description: The code and the message say what went wrong., content: {application/json: {schema: {$ref: "#/components/schemas/ChatAnswer"}}}}
+    Backup: {description: One JSON value to a line. The last has a checksum., content: {application/x-ndjson: {}}}
     Empty: {description: OK; the body is empty.}
     Error: {description: A refusal or a failure., content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}}
     Acl:
@@ -1062,6 +1212,13 @@ components:
       properties:
         name: {type: string, examples: [/projects/demo/topics/news]}
         created_on: {$ref: "#/components/schemas/Time"}
+        imported:
+          type: object
+          description: For a topic that was ARGO's.
+          properties:
+            kafkaTopic: {type: string}
+            inTrial: {type: boolean}
+            skippedRecords: {type: integer}
         mqttPrefixes: {$ref: "#/components/schemas/Names", description: Absent when there are none.}
     Topics:
       allOf: [{$ref: "#/components/schemas/Page"}]
@@ -1424,6 +1581,82 @@ components:
             message: {type: string}
         content: {description: conversations.md has each route's. It is null after an error.}
         mqttPassword: {type: string, description: Stands in for a long token in VerneMQ's documents.}
+
+    Metrics:
+      type: object
+      required: [metrics]
+      properties:
+        metrics:
+          type: array
+          items:
+            type: object
+            properties:
+              metric: {type: string, examples: [topic.number_of_messages]}
+              metric_type: {enum: [counter, rate, percentage]}
+              value_type: {enum: [int64, float64]}
+              resource_type: {type: string}
+              resource_name: {type: string}
+              description: {type: string}
+              timeseries: {type: array, items: {type: object, properties: {timestamp: {type: string}, value: {type: number}}}}
+    Report:
+      type: object
+      properties:
+        projects_metrics:
+          type: object
+          properties:
+            total_message_count: {type: integer}
+            average_daily_messages: {type: number}
+            projects:
+              type: array
+              items:
+                type: object
+                description: Topics, subscriptions and users count if they were made in the period.
+                properties:
+                  project: {type: string}
+                  message_count: {type: integer}
+                  average_daily_messages: {type: number}
+                  topics_count: {type: integer}
+                  subscriptions_count: {type: integer}
+                  users_count: {type: integer}
+        total_users_count: {type: integer}
+        total_topics_count: {type: integer}
+        total_subscriptions_count: {type: integer}
+    OwnReport:
+      type: object
+      properties:
+        va_metrics: {$ref: "#/components/schemas/Report"}
+        operational_metrics: {$ref: "#/components/schemas/Metrics"}
+
+    NewRegistration:
+      type: object
+      required: [name]
+      properties:
+        name: {$ref: "#/components/schemas/Name"}
+        first_name: {type: string}
+        last_name: {type: string}
+        organization: {type: string}
+        description: {type: string}
+        email: {type: string}
+    Registration:
+      allOf: [{$ref: "#/components/schemas/NewRegistration"}]
+      required: [uuid, status]
+      properties:
+        uuid: {type: string}
+        status: {enum: [pending, accepted, declined]}
+        activation_token: {type: string}
+        decline_comment: {type: string}
+        registered_at: {$ref: "#/components/schemas/Time"}
+        modified_by: {type: string}
+        modified_at: {type: string}
+    Registrations:
+      type: object
+      required: [user_registrations]
+      properties:
+        user_registrations: {type: array, items: {$ref: "#/components/schemas/Registration"}}
+    Comment:
+      type: object
+      properties:
+        comment: {type: string}
 
     Status:
       type: object

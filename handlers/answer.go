@@ -17,9 +17,15 @@ type appender interface{ appendJSON([]byte) []byte }
 // done is the answer "{}".
 type done struct{}
 
-// Write sends a handler's answer, or its error, and returns the status.
-func (a *API) Write(w http.ResponseWriter, c *Call, answer any, err error) int {
+// Write sends a handler's answer, or its error, and returns the status and the error to log.
+func (a *API) Write(w http.ResponseWriter, c *Call, answer any, err error) (int, error) {
 	status, header := http.StatusOK, w.Header()
+	header.Set("Cache-Control", "no-store")
+	header.Set("X-Content-Type-Options", "nosniff")
+	if send, streams := answer.(stream); streams && err == nil {
+		header.Set("Content-Type", "application/x-ndjson")
+		return status, send(patientWriter{w})
+	}
 	if err != nil {
 		p := problemOf(err)
 		status, answer = p.Code, p
@@ -55,11 +61,9 @@ func (a *API) Write(w http.ResponseWriter, c *Call, answer any, err error) int {
 	}
 	header.Set("Content-Type", "application/json; charset=utf-8")
 	header.Set("Content-Length", strconv.Itoa(len(*body)))
-	header.Set("Cache-Control", "no-store")
-	header.Set("X-Content-Type-Options", "nosniff")
 	w.WriteHeader(status)
 	_, _ = w.Write(*body) // A client that has gone cannot be told.
-	return status
+	return status, err
 }
 
 func timestamp(t time.Time) string { return t.UTC().Format(time.RFC3339) }

@@ -17,7 +17,9 @@ import (
 	"github.com/sluicemq/sluice/auth/directory"
 	"github.com/sluicemq/sluice/auth/rabbitmq"
 	"github.com/sluicemq/sluice/auth/signin"
+	"github.com/sluicemq/sluice/handlers/hostload"
 	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/pubsub/archive"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
@@ -29,6 +31,8 @@ type API struct {
 	PubSub    *pubsub.Service
 	Desk      *signin.Desk
 	Authority *certs.Authority
+	Loads     *hostload.Gauge
+	Archive   archive.Site
 	// RabbitMQ and Push are nil while they are off.
 	RabbitMQ     *rabbitmq.Service
 	Push         Pusher

@@ -1,7 +1,6 @@
 package handlers
 
 import (
-	"bytes"
 	"encoding/base64"
 	"slices"
 	"unicode/utf8"
@@ -10,13 +9,8 @@ import (
 	simd "github.com/segmentio/asm/base64"
 
 	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/pubsub/spelling"
 )
-
-// A message's "data" is stored as the bytes that it stands for, yet must come
-// back exactly as it was sent. For padded standard base64 nothing more is
-// needed. Any other text gets this note: the text itself if it is another
-// spelling of base64, and empty if it is not base64 and so is its own payload.
-const spellingNote = pubsub.NotePrefix + "spelling"
 
 // dataReader decodes the data of one request's messages.
 type dataReader struct {
@@ -39,12 +33,10 @@ func (r *dataReader) read(message *pubsub.Message, quoted []byte) error {
 	if err != nil || r.readStandard(message, text) {
 		return err
 	}
-	note := pubsub.Attribute{Key: spellingNote}
-	message.Payload = text
-	if payload, ok := decodeAnyBase64(text); ok {
-		message.Payload, note.Value = payload, string(text)
+	payload, note, noted := spelling.Read(text)
+	if message.Payload = payload; noted {
+		message.Notes = []pubsub.Attribute{{Key: spelling.Note, Value: note}}
 	}
-	message.Notes = []pubsub.Attribute{note}
 	return nil
 }
 
@@ -61,30 +53,17 @@ func (r *dataReader) readStandard(message *pubsub.Message, text []byte) bool {
 	return true
 }
 
-func decodeAnyBase64(text []byte) ([]byte, bool) {
-	encoding := base64.StdEncoding
-	if bytes.ContainsAny(text, "-_") {
-		encoding = base64.URLEncoding
-	}
-	if !bytes.Contains(text, []byte("=")) {
-		// Strict, so that fewer plain words pass for base64.
-		encoding = encoding.WithPadding(base64.NoPadding).Strict()
-	}
-	payload, err := encoding.AppendDecode(nil, text)
-	return payload, err == nil
-}
-
 // appendData appends the message's data as a JSON string.
 func appendData(out []byte, message pubsub.Message) []byte {
-	spelling, unusual := message.Note(spellingNote)
+	spelt, unusual := message.Note(spelling.Note)
 	switch {
 	case !unusual:
 		start, size := len(out)+1, base64.StdEncoding.EncodedLen(len(message.Payload))
 		out = slices.Grow(append(out, '"'), size)[:start+size]
 		simd.StdEncoding.Encode(out[start:], message.Payload)
 		return append(out, '"')
-	case spelling != "":
-		return appendString(out, spelling)
+	case spelt != "":
+		return appendString(out, spelt)
 	default:
 		return appendString(out, message.Payload)
 	}
@@ -92,12 +71,12 @@ func appendData(out []byte, message pubsub.Message) []byte {
 
 // dataSize returns at least what appendData adds.
 func dataSize(message pubsub.Message) int {
-	spelling, unusual := message.Note(spellingNote)
+	spelt, unusual := message.Note(spelling.Note)
 	switch {
 	case !unusual:
 		return 2 + base64.StdEncoding.EncodedLen(len(message.Payload))
-	case spelling != "":
-		return stringSize(spelling)
+	case spelt != "":
+		return stringSize(spelt)
 	default:
 		return stringSize(string(message.Payload))
 	}

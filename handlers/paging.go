@@ -1,6 +1,7 @@
 package handlers
 
 import (
+	"cmp"
 	"encoding/base64"
 	"fmt"
 	"slices"
@@ -27,7 +28,8 @@ func page[E catalog.Entry](c *Call, entries []E) ([]E, pageInfo, error) {
 			return nil, info, badRequest("Invalid page size").because("pageSize must be a whole number")
 		}
 	}
-	if token := query.Get("pageToken"); token != "" {
+	// ARGO's Python client sends it under the answer's name for it.
+	if token := cmp.Or(query.Get("pageToken"), query.Get("nextPageToken")); token != "" {
 		next, ok := parsePageToken(token)
 		if !ok {
 			return nil, info, badRequest("Invalid page token").because("pageToken must be the nextPageToken of an earlier answer")

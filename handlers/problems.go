@@ -196,8 +196,12 @@ func notFound(kind stores.Kind) Problem {
 }
 
 func noun(kind stores.Kind) string {
-	if kind == catalog.Roles {
+	switch kind {
+	case catalog.Roles:
 		return "Action"
+	case catalog.Registrations:
+		return "User registration"
+	default:
+		return strings.ToUpper(string(kind[:1])) + strings.TrimSuffix(string(kind[1:]), "s")
 	}
-	return strings.ToUpper(string(kind[:1])) + strings.TrimSuffix(string(kind[1:]), "s")
 }

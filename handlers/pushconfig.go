@@ -92,7 +92,7 @@ func hasScheme(address string, schemes ...string) bool {
 
 // over returns the push that results from giving this configuration to a subscription that had old, which may be nil.
 func (given pushConfig) over(old *catalog.Push, maxMessages int) (*catalog.Push, error) {
-	if given.empty() {
+	if given.empty() && given.MaxMessages == 0 && given.Authorization.Type == "" {
 		return nil, nil
 	}
 	push := &catalog.Push{Type: cmp.Or(strings.ToLower(given.Type), catalog.PushToEndpoint), MaxMessages: 1}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/pubsub/schemas"
+	"github.com/sluicemq/sluice/pubsub/spelling"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
@@ -136,7 +137,7 @@ func (a *API) ValidateMessage(c *Call) (any, error) {
 				return errors.New(`the body must be like {"data":"BASE64"}`)
 			}
 			var isBase64 bool
-			if payload, isBase64 = decodeAnyBase64([]byte(*body.Data)); !isBase64 {
+			if payload, isBase64 = spelling.DecodeAny([]byte(*body.Data)); !isBase64 {
 				return errors.New(`"data" is not base64`)
 			}
 		}

@@ -21,6 +21,14 @@ type topicView struct {
 	CreatedOn string   `json:"created_on"`
 	Retention string   `json:"messageRetentionDuration"`
 	Prefixes  []string `json:"mqttPrefixes,omitempty"`
+	// Imported is shown for one topic at a time, if its log was ARGO's.
+	Imported *importedView `json:"imported,omitzero"`
+}
+
+type importedView struct {
+	KafkaTopic     string `json:"kafkaTopic"`
+	InTrial        bool   `json:"inTrial"`
+	SkippedRecords int    `json:"skippedRecords"`
 }
 
 func (c *Call) topicName(name string) string {
@@ -62,7 +70,15 @@ func (a *API) ListTopics(c *Call) (any, error) {
 }
 
 // ShowTopic shows a topic.
-func (a *API) ShowTopic(c *Call) (any, error) { return a.viewTopic(c, c.Topic), nil }
+func (a *API) ShowTopic(c *Call) (any, error) {
+	view := a.viewTopic(c, c.Topic)
+	if !pubsub.Imported(c.Topic.Log) {
+		return view, nil
+	}
+	counts, err := a.PubSub.Usage(c.ctx(), c.Topic.ID)
+	view.Imported = &importedView{c.Topic.Log, !catalog.Query(a.Catalog, (*catalog.State).Installation).TrialEnded, len(counts.Skipped)}
+	return view, err
+}
 
 // CreateTopic makes a topic. The body is optional.
 func (a *API) CreateTopic(c *Call) (any, error) {

@@ -201,8 +201,8 @@ func (f *feed) fill(r *round) {
 		switch {
 		case result == denied:
 			r.window.finished(f, &f.outcome.Unsent, o.Offset)
-		case result == failed:
-			r.window.finished(f, &f.outcome.Failed, o.Offset)
+		case result == failed: // Its lease runs out, which spaces attempts that cost the client nothing.
+			delete(f.held, o.Offset)
 		case result == skipped || o.QoS != 1:
 			r.window.finished(f, &f.outcome.Done, o.Offset)
 		}

@@ -104,10 +104,17 @@ func (w *window) snapshot() (flights []sessions.Flight) {
 	return flights
 }
 
+// returnLeases counts an attempt only for each feed's oldest message. A client that
+// crashes on one must not make dead letters of those behind it.
 func (w *window) returnLeases() {
-	for _, o := range w.flights {
-		if o.feed != nil {
-			w.finished(o.feed, &o.feed.outcome.Failed, o.Offset)
+	charged := map[*feed]int64{}
+	for _, o := range w.inOrder() {
+		f := o.feed
+		if oldest, found := charged[f]; f != nil && !found {
+			charged[f] = o.Offset
+			w.finished(f, &f.outcome.Failed, o.Offset)
+		} else if f != nil && o.Offset != oldest {
+			w.finished(f, &f.outcome.Unsent, o.Offset)
 		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -49,7 +50,7 @@ type harvest struct {
 // collect takes expired messages and then new ones, and leases them.
 func (c *collector) collect(state cursor.State) (cursor.State, error) {
 	for {
-		err := c.scanDue(state)
+		err := c.scanInTurn(state)
 		if err == nil {
 			break
 		}
@@ -80,13 +81,30 @@ func (c *collector) collect(state cursor.State) (cursor.State, error) {
 	return state.Deliver(c.scanned, leased, deadline.UnixMilli(), attempts).Return(c.leftFresh)
 }
 
-func (c *collector) scanDue(state cursor.State) error {
-	c.from, c.harvest = state, harvest{started: time.Now(), room: state.Room()}
-	now := c.started.UnixMilli()
+// scanInTurn goes oldest first, unless messages that keep failing would then fill every
+// pull. Half of such pulls start with new messages, and the rest anywhere among the old.
+func (c *collector) scanInTurn(state cursor.State) error {
+	began := time.Now()
+	now := began.UnixMilli()
 	if c.subscription.AckMode == catalog.Cumulative {
 		now = math.MaxInt64 // Whatever another node's clock said.
 	}
-	for _, span := range state.Due(now, c.retry) {
+	var due []cursor.Span
+	if !c.OnlyNew {
+		due = state.Due(now, c.retry)
+	}
+	if count := cursor.Count(due); count > 0 && state.Attempts(due[0].From) > 1 && (c.RetrySingly || count >= int64(c.MaxMessages)) {
+		err := c.scanDue(state, began, cursor.Skip(due, rand.Int64N(2*count))) //nolint:gosec // Only fairness depends on it.
+		if err != nil || len(c.deliveries) > 0 || c.outOfTime {
+			return err
+		}
+	}
+	return c.scanDue(state, began, due)
+}
+
+func (c *collector) scanDue(state cursor.State, began time.Time, due []cursor.Span) error {
+	c.from, c.harvest = state, harvest{started: began, room: state.Room()}
+	for _, span := range due {
 		if err := c.scan(span, false); err != nil || c.full {
 			return err
 		}

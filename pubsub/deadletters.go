@@ -39,6 +39,8 @@ const (
 	burialScan     = 15 * time.Second
 	burialsAtOnce  = 8
 	burialMessages = 1000
+
+	leastPushBackoffMillis = 5
 )
 
 // retryOf returns a subscription's policies as its cursor takes them. With its
@@ -54,6 +56,9 @@ func (s *Service) retryOf(subscription *catalog.Subscription) (retry cursor.Retr
 		backoff = subscription.Push.Backoff()
 	}
 	retry.MinBackoff, retry.MaxBackoff = backoff.MinBackoffMillis, backoff.MaxBackoffMillis
+	if subscription.Push != nil { // No client sets the pace of these attempts.
+		retry.MaxBackoff = max(retry.MaxBackoff, leastPushBackoffMillis)
+	}
 	if policy := subscription.DeadLetters; policy != nil {
 		if deadLetters = catalog.Query(s.catalog, func(state *catalog.State) *catalog.Topic { return state.Topic(policy.TopicID) }); deadLetters != nil {
 			retry.MaxAttempts = policy.MaxAttempts
@@ -190,6 +195,8 @@ func (s *Service) deadLetter(subscription *catalog.Subscription, d Delivery, att
 		}
 	})
 	letter := withoutSource(d.Message)
+	// A redrive takes this one for the MQTT name, so it must never be a publisher's own.
+	letter.Attributes = slices.DeleteFunc(letter.Attributes, func(a Attribute) bool { return a.Key == SourceName })
 	for i, attribute := range letter.Attributes {
 		if attribute.Key == s.options.NameAttribute {
 			letter.Attributes[i].Key = SourceName

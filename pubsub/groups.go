@@ -103,7 +103,7 @@ func (s *Service) saveGroup(ctx context.Context, group Group, old stores.Version
 	records, forming := s.options.Records, old == stores.Absent
 	if forming {
 		record.Format, record.Cursor = groupFormat, group.TopicID+"/"+uuid.NewString()
-		if _, err := records.Swap(ctx, cursorKind, record.Cursor, stores.Absent, cursor.At(start).Encode()); err != nil {
+		if _, err := records.Swap(ctx, CursorKind, record.Cursor, stores.Absent, cursor.At(start).Encode()); err != nil {
 			return err
 		}
 	}
@@ -113,7 +113,7 @@ func (s *Service) saveGroup(ctx context.Context, group Group, old stores.Version
 	}
 	_, err := records.Swap(ctx, groupKind, group.key(), old, value)
 	if err == nil && value == nil || forming && errors.Is(err, stores.ErrConflict) {
-		_ = records.Clear(ctx, cursorKind, record.Cursor) // At worst it goes with the topic.
+		_ = records.Clear(ctx, CursorKind, record.Cursor) // At worst it goes with the topic.
 	}
 	return err
 }

@@ -48,7 +48,8 @@ func (s *Service) PublishOnce(ctx context.Context, topic *catalog.Topic, key, di
 	key = expiring.Key(topic.ID, key)
 	// An append waits for one Timeout and runs for one. The third is for the broker, and for clocks.
 	window, nonce, abandoned := 3*s.options.Timeout, rand.Text(), ""
-	for patience := time.Now().Add(s.options.Timeout); ; {
+	var search nonceSearch
+	for patience, poll := time.Now().Add(s.options.Timeout), receiptPoll; ; poll = min(2*poll, time.Second) {
 		brief, cancel := s.withTimeout(context.WithoutCancel(ctx))
 		item, err := s.receipts.Update(brief, key, func(item *expiring.Item[receipt]) bool {
 			if item.Live() && (item.Value.Stored || item.Value.Nonce != abandoned) {
@@ -70,7 +71,7 @@ func (s *Service) PublishOnce(ctx context.Context, topic *catalog.Topic, key, di
 			return earlier.FirstID, nil
 		}
 		over := time.Now().After(item.Value.GivenUp)
-		id, found, err := s.findNonce(ctx, topic, item.Value)
+		id, found, err := s.findNonce(ctx, topic, item.Value, &search)
 		switch {
 		case err != nil:
 			return 0, err
@@ -82,13 +83,19 @@ func (s *Service) PublishOnce(ctx context.Context, topic *catalog.Topic, key, di
 		case time.Now().After(patience):
 			return 0, ErrUnsettled
 		default:
-			select {
-			case <-ctx.Done():
-				return 0, ctx.Err()
-			case <-time.After(receiptPoll):
+			if err := sleep(ctx, poll); err != nil {
+				return 0, err
 			}
 		}
 	}
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
+	}
+	return ctx.Err()
 }
 
 func (s *Service) publishUnder(ctx context.Context, topic *catalog.Topic, key string, item expiring.Item[receipt], messages []Message) (int64, error) {
@@ -122,17 +129,23 @@ func (s *Service) replaceReceipt(ctx context.Context, key string, item expiring.
 	_ = s.receipts.Replace(brief, key, item)
 }
 
-// findNonce reads no further than an attempt can have got.
-func (s *Service) findNonce(ctx context.Context, topic *catalog.Topic, r receipt) (id int64, found bool, err error) {
+// nonceSearch is how far the log has been read for a nonce.
+type nonceSearch struct {
+	nonce string
+	next  int64
+}
+
+// findNonce reads no further than an attempt can have got, and nothing twice.
+func (s *Service) findNonce(ctx context.Context, topic *catalog.Topic, r receipt, search *nonceSearch) (id int64, found bool, err error) {
 	end, err := s.FirstSince(ctx, topic, r.GivenUp.Add(s.options.Timeout))
+	if err == nil && search.nonce != r.Nonce {
+		search.nonce = r.Nonce
+		search.next, err = s.FirstSince(ctx, topic, r.Began)
+	}
 	if err != nil {
 		return 0, false, err
 	}
-	from, err := s.FirstSince(ctx, topic, r.Began)
-	if err != nil {
-		return 0, false, err
-	}
-	_, err = s.readUntil(ctx, topic, from, end, func(d Delivery) bool {
+	search.next, err = s.readUntil(ctx, topic, search.next, end, func(d Delivery) bool {
 		nonce, _ := d.Note(nonceNote)
 		id, found = d.ID, nonce == r.Nonce
 		return !found

@@ -13,8 +13,10 @@ import (
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
+// CursorKind is that of positions. A subscription's is under its id.
+const CursorKind stores.Kind = "cursors"
+
 const (
-	cursorKind stores.Kind = "cursors"
 	// stepsAtOnce bounds a round, since each pull in it holds its messages until the write.
 	stepsAtOnce = 64
 	// positionLife is how long an unused position stays cached: longer than any pull waits.
@@ -122,9 +124,9 @@ func (p *positions) runRound(ctx context.Context, id string, steps []*step) erro
 		var record stores.Record
 		var err error
 		if writing {
-			record, err = p.records.Swap(ctx, cursorKind, id, at.version, state.Encode())
+			record, err = p.records.Swap(ctx, CursorKind, id, at.version, state.Encode())
 		} else {
-			record, err = p.records.Get(ctx, cursorKind, id)
+			record, err = p.records.Get(ctx, CursorKind, id)
 		}
 		stood := err == nil && (writing || record.Version == at.version)
 		if !stood && (err == nil || errors.Is(err, stores.ErrConflict)) {

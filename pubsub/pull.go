@@ -37,6 +37,8 @@ type PullRequest struct {
 	Lease time.Duration
 	// RetrySingly gives a message that has failed a pull of its own, so that it cannot fail others again.
 	RetrySingly bool
+	// OnlyNew leaves every message that has been delivered before.
+	OnlyNew bool
 
 	// yield is called when a message has been left, for a puller who may be waiting for its turn.
 	yield func()
@@ -214,6 +216,9 @@ func (p *pull) handOver(ctx context.Context, deliveries []Delivery) ([]Delivery,
 		err = ctx.Err()
 	}
 	if err == nil {
+		if p.queue.group == nil {
+			p.countPull(p.subscription.ID, deliveries)
+		}
 		return deliveries, nil
 	}
 	_ = p.settle(p.subscription, Outcome{Unsent: idsOf(deliveries)}) // At worst their leases expire.

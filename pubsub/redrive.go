@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"hash/crc64"
+	"slices"
 	"time"
 
 	"github.com/sluicemq/sluice/brokers"
@@ -21,7 +22,7 @@ const redriveTime = 20 * time.Second
 // ErrNoDeadLetters means that a subscription has no dead-letter topic.
 var ErrNoDeadLetters = errors.New("the subscription has no deadLetterPolicy, or its topic has been deleted")
 
-var errRaced = errors.New("another redrive came first")
+var errRaced = errors.New("another redrive came first, or a dead letter has yet to leave its subscription")
 
 // deadLetters is where a subscription's dead letters lie that it has not taken back.
 type deadLetters struct {
@@ -70,7 +71,10 @@ func (s *Service) Redrive(ctx context.Context, subscriptionID string, most int) 
 		}
 		letters.end = end
 		taken, err := s.redriveSome(ctx, subscription, topic, state, letters, room)
-		if err != nil && !errors.Is(err, errRaced) {
+		if errors.Is(err, errRaced) {
+			err = sleep(ctx, burialTick)
+		}
+		if err != nil {
 			return count, true, err
 		}
 		count += taken
@@ -107,8 +111,10 @@ func (s *Service) redriveSome(ctx context.Context, subscription *catalog.Subscri
 	if err != nil {
 		return 0, err
 	}
+	retry, _ := s.retryOf(subscription)
 	_, err = s.positions.change(subscription, func(state cursor.State) (cursor.State, error) {
-		if state.Redriven != before.Redriven {
+		leaving := func(id int64) bool { return retry.MaxAttempts > 0 && state.Attempts(id) >= retry.MaxAttempts }
+		if state.Redriven != before.Redriven || slices.ContainsFunc(ids, leaving) {
 			return state, errRaced
 		}
 		state.Redriven = mark

@@ -9,6 +9,9 @@ import (
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
+// checkingBytes bounds the payloads that are checked at once, since a check takes many times their size.
+const checkingBytes = 1 << 20
+
 var errNoSchema error = catalog.NotFoundError{Kind: catalog.Schemas}
 
 // SchemaError means that a message does not fit its topic's schema.
@@ -34,6 +37,9 @@ func (s *Service) Validate(schema *catalog.Schema, index int, payload []byte) er
 		}
 		s.compiled.Set(schema, check)
 	}
+	weight := min(int64(len(payload)), checkingBytes/2)
+	_ = s.checking.Acquire(context.Background(), weight) // Every holder is at work, so the wait ends.
+	defer s.checking.Release(weight)
 	if err := check(payload); err != nil {
 		return SchemaError{index, fmt.Sprintf("%.500s", err.Error())}
 	}

@@ -15,12 +15,14 @@ import (
 
 	"github.com/maypok86/otter/v2"
 	"github.com/sirupsen/logrus"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/sluicemq/sluice/brokers"
 	"github.com/sluicemq/sluice/pubsub/filter"
 	"github.com/sluicemq/sluice/pubsub/internal/fold"
 	"github.com/sluicemq/sluice/pubsub/internal/logs"
 	"github.com/sluicemq/sluice/pubsub/schemas"
+	"github.com/sluicemq/sluice/pubsub/usage"
 	"github.com/sluicemq/sluice/stores"
 	"github.com/sluicemq/sluice/stores/catalog"
 	"github.com/sluicemq/sluice/stores/expiring"
@@ -68,10 +70,12 @@ type Service struct {
 	positions      *positions
 	turns          turns
 	retainedCounts retainedCounts
+	meter          usage.Meter
 	burials        burials
 	receipts       expiring.Table[receipt]
 	filters        *otter.Cache[string, *filter.Filter]
 	compiled       *otter.Cache[*catalog.Schema, schemas.Check]
+	checking       *semaphore.Weighted
 
 	draining  chan struct{}
 	drainOnce sync.Once
@@ -88,21 +92,24 @@ func Open(ctx context.Context, options Options) (*Service, error) {
 	s := &Service{
 		options:   options,
 		catalog:   options.Catalog,
-		broker:    options.Broker,
-		hub:       logs.NewHub(options.Broker, logs.Options{CacheBytes: options.CacheBytes, Timeout: options.Timeout, Log: options.Log}),
 		positions: newPositions(options.Records, options.Timeout),
 		draining:  make(chan struct{}),
 		receipts:  expiring.Table[receipt]{Records: options.Records, Kind: "publish_receipts"},
 		filters:   otter.Must(&otter.Options[string, *filter.Filter]{MaximumSize: maxFilters}),
+		checking:  semaphore.NewWeighted(checkingBytes),
 		compiled: otter.Must(&otter.Options[*catalog.Schema, schemas.Check]{
 			MaximumWeight: maxSchemaBytes, Weigher: func(schema *catalog.Schema, _ schemas.Check) uint32 { return uint32(1024 + len(schema.Definition)) },
 		}),
 	}
+	s.broker = s.withEnvelopes(options.Broker)
+	s.hub = logs.NewHub(s.broker, logs.Options{CacheBytes: options.CacheBytes, Timeout: options.Timeout, Log: options.Log})
+	s.meter.Records, s.meter.Exists = options.Records, s.exists
 	s.positions.observe = s.planBurial
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
 	s.upkeep.Go(func() { periodic.Run(ctx, time.Second, s.sweep) })
 	s.upkeep.Go(func() { periodic.Run(ctx, time.Second, s.leftoverRemover()) })
 	s.upkeep.Go(func() { periodic.Run(ctx, KeyLife/2, s.receipts.Sweep) })
+	s.upkeep.Go(func() { periodic.Run(ctx, usage.FlushInterval, s.flushCounts) })
 	s.upkeep.Go(func() { s.buryDeadLetters(ctx) })
 	return s, nil
 }
@@ -116,6 +123,7 @@ func (s *Service) Close() {
 	s.upkeep.Wait()
 	s.positions.steps.Wait()
 	s.hub.Close()
+	s.flushCounts(context.Background())
 }
 
 // Limits returns the limits in force, so that an entrance can refuse input early.

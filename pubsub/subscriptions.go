@@ -39,7 +39,7 @@ func (s *Service) CreateSubscription(ctx context.Context, topic *catalog.Topic, 
 			if err != nil {
 				return s.blame(ctx, err, topic, errNoTopic)
 			}
-			_, err = s.options.Records.Swap(ctx, cursorKind, subscription.ID, stores.Absent, cursor.At(bounds.End).Encode())
+			_, err = s.options.Records.Swap(ctx, CursorKind, subscription.ID, stores.Absent, cursor.At(bounds.End).Encode())
 			return err
 		})
 }

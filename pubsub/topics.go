@@ -122,15 +122,20 @@ func (s *Service) editTopic(ctx context.Context, id string, edit func(*catalog.T
 // the others follow it in order. When it returns nil they are durable. It does
 // not touch the store.
 func (s *Service) Publish(ctx context.Context, topic *catalog.Topic, messages []Message) (firstID int64, err error) {
-	if err := s.admitAll(topic, messages); err != nil || len(messages) == 0 {
+	if err := s.admitAll(topic, messages); err != nil {
 		return 0, err
 	}
-	stored := make([]brokers.Message, len(messages))
-	for i, message := range messages {
-		stored[i] = message.stored()
+	if len(messages) > 0 {
+		stored := make([]brokers.Message, len(messages))
+		for i, message := range messages {
+			stored[i] = message.stored()
+		}
+		if firstID, err = s.hub.Append(topic.Log, stored); err != nil {
+			return 0, s.blame(ctx, err, topic, errNoTopic)
+		}
 	}
-	firstID, err = s.hub.Append(topic.Log, stored)
-	return firstID, s.blame(ctx, err, topic, errNoTopic)
+	s.countPublish(topic, messages)
+	return firstID, nil
 }
 
 func (s *Service) admitAll(topic *catalog.Topic, messages []Message) error {

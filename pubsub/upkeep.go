@@ -3,6 +3,7 @@ package pubsub
 import (
 	"context"
 
+	"github.com/sluicemq/sluice/pubsub/usage"
 	"github.com/sluicemq/sluice/stores"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
@@ -62,7 +63,7 @@ func (s *Service) remove(ctx context.Context, leftover *catalog.Leftover) error 
 	if leftover.Owner == "" {
 		return nil // A damaged entry, whose empty prefix would match every record.
 	}
-	for _, kind := range []stores.Kind{cursorKind, readerKind, groupKind, retainedKind, PushStatusKind} {
+	for _, kind := range []stores.Kind{CursorKind, readerKind, groupKind, retainedKind, PushStatusKind, usage.Kind} {
 		if err := s.options.Records.Clear(ctx, kind, leftover.Owner); err != nil {
 			return err
 		}

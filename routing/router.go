@@ -58,7 +58,7 @@ func (r router) serve(w http.ResponseWriter, request *http.Request, route Route,
 	call := &handlers.Call{Request: request, Header: w.Header(), Vars: mux.Vars(request), Action: route.Action}
 	answer, err := survive(handle, call)
 	r.API.Release(call)
-	status := r.API.Write(w, call, answer, err)
+	status, err := r.API.Write(w, call, answer, err)
 	r.record(call, route, status, time.Since(started), err)
 }
 

@@ -72,6 +72,23 @@ func Routes() []Route {
 		{get, "/v1/groups/{group}", auth.ShowGroup, api.ShowGroup},
 		{remove, "/v1/groups/{group}", auth.DeleteGroup, api.DeleteGroup},
 
+		{get, "/v1/backup", auth.Backup, api.Backup},
+		{post, "/v1/import:endTrial", auth.EndTrial, api.EndTrial},
+
+		{get, "/v1/metrics", auth.ShowNodeMetrics, api.ShowNodeMetrics},
+		{get, "/v1/metrics/va_metrics", auth.ShowReport, api.ShowReport},
+		{get, "/v1/users/usageReport", auth.ShowOwnReport, api.ShowOwnReport},
+		{get, topic + ":metrics", auth.ShowTopicMetrics, api.ShowTopicMetrics},
+		{get, subscription + ":metrics", auth.ShowSubscriptionMetrics, api.ShowSubscriptionMetrics},
+		{get, project + ":metrics", auth.ShowProjectMetrics, api.ShowProjectMetrics},
+
+		{get, "/v1/registrations", auth.ListRegistrations, api.ListRegistrations},
+		{post, "/v1/registrations", auth.Register, api.Register},
+		{post, "/v1/registrations/{uuid}:accept", auth.AcceptRegistration, api.AcceptRegistration},
+		{post, "/v1/registrations/{uuid}:decline", auth.DeclineRegistration, api.DeclineRegistration},
+		{get, "/v1/registrations/{uuid}", auth.ShowRegistration, api.ShowRegistration},
+		{remove, "/v1/registrations/{uuid}", auth.DeleteRegistration, api.DeleteRegistration},
+
 		{get, "/v1/roles", auth.ListRoles, api.ListRoles},
 		{put, "/v1/roles/{action}", auth.UpdateRoles, api.UpdateRoles},
 

@@ -107,6 +107,8 @@ type Records interface {
 	List(ctx context.Context, kind Kind, prefix, after string) ([]KeyedRecord, error)
 	// Count returns how many keys start with prefix.
 	Count(ctx context.Context, kind Kind, prefix string) (int, error)
+	// RecordKinds returns the kinds that have any records.
+	RecordKinds(ctx context.Context) ([]Kind, error)
 	// Clear deletes every record whose key starts with prefix.
 	Clear(ctx context.Context, kind Kind, prefix string) error
 }

@@ -162,7 +162,8 @@ func TestMongoOperationsPerRequest(t *testing.T) {
 	require.NoError(t, s.DB.RunCommand(t.Context(), bson.D{{Key: "profile", Value: 2}}).Err())
 
 	// count returns the operations that a round of requests adds. A node polls the
-	// head five times a second and looks for hand edits and dead nodes every two, whatever its load.
+	// head five times a second and looks for hand edits and dead nodes every two. It
+	// stores its counts by the clock too, whatever its load.
 	count := func(request func(round int)) int64 {
 		began := time.Now()
 		for round := range rounds {
@@ -174,7 +175,7 @@ func TestMongoOperationsPerRequest(t *testing.T) {
 			require.NoError(t, err)
 			return n
 		}
-		polled := bson.A{s.DB.Name() + ".sluice_head", s.DB.Name() + ".users", s.DB.Name() + ".roles", s.DB.Name() + ".mqtt_nodes"}
+		polled := bson.A{s.DB.Name() + ".sluice_head", s.DB.Name() + ".users", s.DB.Name() + ".roles", s.DB.Name() + ".mqtt_nodes", s.DB.Name() + ".usage", s.DB.Name() + ".node_loads"}
 		assert.LessOrEqual(t, float64(operations(bson.M{"$in": polled})), 12+12*time.Since(began).Seconds())
 		return operations(bson.M{"$nin": polled})
 	}

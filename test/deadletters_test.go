@@ -278,3 +278,49 @@ func TestPastItsBoundASubscriptionWaitsAndLosesNothing(t *testing.T) {
 	root.Ack(held...).Is(200)
 	assert.Equal(t, numbers(seen, total), root.Pull(total-seen).Texts())
 }
+
+func TestAMessageThatKeepsFailingTakesTurns(t *testing.T) {
+	t.Parallel()
+	r := startReceiver(t, func(request *http.Request, batch site.Batch) int {
+		if batch[0].Text() == "good" {
+			return http.StatusOK
+		} else if request.URL.Path == "/hangs" && batch[0].DeliveryAttempt > 1 {
+			<-request.Context().Done()
+		}
+		return http.StatusBadRequest
+	})
+	root := site.Embedded(t).Start(r.flags("--push-timeout=60s")...).Client
+	root.Harbour(individual(600))
+	r.subscribe(root, "refuses", site.Object{"retryPolicy": every(20)}, individual(10))
+	root.Publish("bad")
+	r.await("refuses", 40)
+	r.subscribe(root, "hangs", site.Object{"retryPolicy": every(20)}, individual(10))
+	root.Publish(numbers(0, 10)...)
+	r.await("hangs", 10)
+	root.Publish("good")
+
+	rig.Eventually(t, "a pull to get past those that are given back", func() bool {
+		batch := root.Pull(1)
+		root.Lease(0, batch...).Is(200)
+		return batch[0].Text() == "good"
+	})
+	rig.Eventually(t, "both pushes to", func() bool { return len(r.accepted("refuses"))+len(r.accepted("hangs")) == 2 })
+}
+
+func TestAClientThatCrashesBuriesOnlyTheMessageInHand(t *testing.T) {
+	t.Parallel()
+	root := site.Embedded(t).Start().Client
+	withDeadLetters(root, 600, 1)
+	root.Must("POST "+site.Topic+":publish", site.Object{"messages": []site.Object{
+		{"data": []byte("poison"), "attributes": site.Object{"SluiceDeadLetterSourceMqttTopic": "someone/else"}}, {"data": []byte("a")}, {"data": []byte("b")},
+	}})
+	device := wire.Connect(root.Member("ana", "project_admin"), wire.V311, "c").Subscribe(site.Inbox, 1)
+	for range 3 {
+		device.Next()
+	}
+	device.Disconnect()
+	letters := pullWaiting(root, morgue, 5)
+	assert.Equal(t, []string{"poison"}, letters.Texts())
+	assert.NotContains(t, letters[0].Message.Attributes, "SluiceDeadLetterSourceMqttTopic")
+	assert.Equal(t, []string{"a", "b"}, root.Pull(5).Texts())
+}

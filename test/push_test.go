@@ -165,6 +165,8 @@ func TestPushFromHandshakeToAck(t *testing.T) {
 			assert.NotRegexp(t, "s3cret|[0-9a-f]{64}", string(colin.Must("GET "+path, nil).Is(200, `"verified":true`).Body))
 		}
 		colin.Try("POST "+site.Subscription+":pull", `{}`).Is(403, "pushed")
+		colin.Try("POST "+site.Subscription+":peek", `{}`).Is(403, "pushed")
+		root.Try(modify, `{"pushConfig":{"authorizationHeader":{"type":"autogen"}}}`).Is(400, "valid https url")
 		assert.False(t, granted(wire.Connect(colin, wire.V5, "c"), site.Home))
 
 		root.Must(modify, site.Object{"pushConfig": site.Object{"pushEndpoint": r.url + "/two"}})

@@ -50,6 +50,21 @@ var defaultAccess = map[string]string{
 	"POST /groups/{group}:setRole":       "",
 	"POST /users/{user}:setPassword":     "",
 
+	"GET /backup":                        "",
+	"POST /import:endTrial":              "",
+	"GET /metrics":                       "metrics_viewer",
+	"GET /metrics/va_metrics":            "metrics_viewer",
+	"GET /users/usageReport":             "users",
+	"GET /registrations":                 "",
+	"POST /registrations":                "register_admin",
+	"GET /registrations/{uuid}":          "",
+	"DELETE /registrations/{uuid}":       "",
+	"POST /registrations/{uuid}:accept":  "",
+	"POST /registrations/{uuid}:decline": "",
+	"GET P:metrics":                      "project_admin",
+	"GET T:metrics":                      "project_admin publisher*",
+	"GET S:metrics":                      "project_admin consumer*",
+
 	"GET /roles":                      "",
 	"PUT /roles/{action}":             "",
 	"GET /users":                      "",
@@ -196,6 +211,9 @@ func TestEveryRouteAsEveryRole(t *testing.T) {
 			for i, c := range callers() {
 				if clients == nil {
 					clients = rebuildWorld(root.Client)
+				}
+				if name == "DELETE /registrations/{uuid}" {
+					line = "DELETE /v1/registrations/" + root.Must("POST /v1/registrations", site.Object{"name": fmt.Sprint("new", i)}).Object()["uuid"].(string)
 				}
 				answer := clients[i].Try(line, "not JSON")
 				require.NoError(t, answer.Err)

@@ -1,6 +1,7 @@
 package test
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/eclipse/paho.golang/packets"
@@ -38,6 +39,8 @@ func TestSchemasHoldOnMQTTAndOnEveryNode(t *testing.T) {
 		assert.EqualValues(t, payloadInvalid, wire.TryConnect(ana, wire.V5, "w", wire.Will("a", "gone")).Connack.ReasonCode)
 		_, answer := ana.TryPublish(good, `{}`)
 		answer.Is(400, "Message 1 ", "ship")
+		_, answer = ana.TryPublish("[" + strings.Repeat("1,", 250_000) + "1]")
+		answer.Is(400, "more than 250000")
 		assert.Equal(t, []string{good, good}, root.Pull(10).Texts())
 
 		root.Try("PUT "+manifest, `{"type":"avro"}`).Is(400, "Invalid schema")

@@ -20,10 +20,10 @@ import (
 
 // exchange is a request to an ARGO Messaging server, and its recorded answer.
 type exchange struct {
-	Name, Area, As, Via, Method, Path, Body string
-	Wait                                    float64
-	Status                                  int
-	Response                                any
+	Name, As, Via, Method, Path, Body string
+	Wait                              float64
+	Status                            int
+	Response                          any
 	// Loose fields need only have the same type, and ignored ones need not exist.
 	Loose, Ignore []string
 	Save          map[string]string
@@ -37,12 +37,10 @@ func TestARGOTranscript(t *testing.T) {
 		for line := range strings.Lines(string(text)) {
 			var e exchange
 			require.NoError(t, json.Unmarshal([]byte(line), &e))
-			if e.Area == "core" || e.Area == "push" || e.Area == "schemas" {
-				e.replay(t, server.Client, saved)
-				replayed++
-			}
+			e.replay(t, server.Client, saved)
+			replayed++
 		}
-		assert.Equal(t, 217, replayed)
+		assert.Equal(t, 252, replayed)
 	})
 }
 

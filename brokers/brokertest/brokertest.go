@@ -44,6 +44,7 @@ func Run(t *testing.T, newBroker func(*testing.T) Opener) {
 		"a deleted log is gone and no other":     deletion,
 		"everything survives reopening":          reopening,
 		"a cancelled context stores nothing":     cancelledContext,
+		"a copy keeps offsets and times":         loading,
 		"a follower sees another node's appends": following,
 	}
 	for name, test := range tests {
@@ -280,4 +281,26 @@ func following(f *fixture) {
 	})
 	require.ErrorIs(f, err, context.Canceled)
 	assert.Equal(f, []string{"one", "two", "three"}, payloads(seen))
+}
+
+func loading(f *fixture) {
+	const first = 60_001
+	at := time.Now().Add(-time.Hour).Truncate(time.Millisecond)
+	records := []brokers.Record{
+		{Message: brokers.Message{Payload: []byte("a")}, Offset: first, Time: at},
+		{Message: brokers.Message{Payload: []byte("b")}, Offset: first + 1, Time: at.Add(time.Minute)},
+	}
+	require.ErrorIs(f, f.broker.Load(f.ctx, f.log, records), brokers.ErrMisplaced)
+	require.NoError(f, f.broker.SkipTo(f.ctx, f.log, first))
+	require.NoError(f, f.broker.SkipTo(f.ctx, f.log, first))
+	require.NoError(f, f.broker.Load(f.ctx, f.log, records))
+	require.ErrorIs(f, f.broker.SkipTo(f.ctx, f.log, first), brokers.ErrMisplaced)
+
+	bounds, err := f.broker.Bounds(f.ctx, f.log)
+	require.NoError(f, err)
+	assert.Equal(f, brokers.Bounds{First: first, End: first + 2}, bounds)
+	offset, _, err := f.broker.OffsetAt(f.ctx, f.log, at.Add(time.Second))
+	require.NoError(f, err)
+	assert.EqualValues(f, first+1, offset)
+	assert.EqualValues(f, first+2, f.append(time.Now(), "c"))
 }

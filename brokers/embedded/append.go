@@ -24,7 +24,7 @@ func (b *Broker) Append(ctx context.Context, name string, at time.Time, messages
 		first = l.end.Load()
 		latest := max(l.latest, at.UnixMilli())
 		err := b.commit(size+size/8, func(batch *pebble.Batch) error {
-			return l.writeChunks(batch, at.UnixMilli(), latest, messages)
+			return l.writeChunks(batch, first, at.UnixMilli(), latest, messages)
 		})
 		if err == nil {
 			l.latest = latest
@@ -35,8 +35,7 @@ func (b *Broker) Append(ctx context.Context, name string, at time.Time, messages
 	return first, err
 }
 
-func (l *log) writeChunks(batch *pebble.Batch, at, latest int64, messages []brokers.Message) error {
-	end := l.end.Load()
+func (l *log) writeChunks(batch *pebble.Batch, end, at, latest int64, messages []brokers.Message) error {
 	for len(messages) > 0 {
 		count := 0
 		for size := 0; count < len(messages) && size < chunkTarget; count++ {

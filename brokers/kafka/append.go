@@ -26,6 +26,10 @@ var errForgotten = errors.New("the broker has forgotten this producer")
 
 // Append implements brokers.Broker. The messages go as one Kafka batch.
 func (b *Broker) Append(ctx context.Context, log string, at time.Time, messages []brokers.Message) (first int64, err error) {
+	return b.append(ctx, log, messages, func(int) time.Time { return at })
+}
+
+func (b *Broker) append(ctx context.Context, log string, messages []brokers.Message, timeOf func(int) time.Time) (first int64, err error) {
 	turn := b.partition(log).turn
 	var p producer
 	select {
@@ -46,7 +50,7 @@ func (b *Broker) Append(ctx context.Context, log string, at time.Time, messages 
 			}
 		}
 		sends++
-		first, err = b.produce(ctx, leader, log, p.batch(at, messages))
+		first, err = b.produce(ctx, leader, log, p.batch(messages, timeOf))
 		// Only if nothing was sent before can a new producer not store it twice.
 		if sends == 1 && (errors.Is(err, sarama.ErrUnknownProducerID) || errors.Is(err, sarama.ErrOutOfOrderSequenceNumber)) {
 			p = producer{}
@@ -90,8 +94,8 @@ func (b *Broker) produce(ctx context.Context, leader, log string, batch *sarama.
 
 // batch is made anew for each attempt, because sarama writes to it while
 // encoding and an abandoned attempt may still be doing so.
-func (p producer) batch(at time.Time, messages []brokers.Message) *sarama.RecordBatch {
-	at = at.Truncate(time.Millisecond)
+func (p producer) batch(messages []brokers.Message, timeOf func(int) time.Time) *sarama.RecordBatch {
+	at := timeOf(0).Truncate(time.Millisecond)
 	batch := &sarama.RecordBatch{
 		Version:              2,
 		PartitionLeaderEpoch: -1,
@@ -107,6 +111,9 @@ func (p producer) batch(at time.Time, messages []brokers.Message) *sarama.Record
 	for i, message := range messages {
 		record := &records[i]
 		record.OffsetDelta, record.Value = int64(i), message.Payload
+		if record.TimestampDelta = timeOf(i).Sub(at); timeOf(i).After(batch.MaxTimestamp) {
+			batch.MaxTimestamp = timeOf(i).Truncate(time.Millisecond)
+		}
 		if record.Value == nil {
 			record.Value = []byte{} // To Kafka's tools, a null value is a deletion.
 		}

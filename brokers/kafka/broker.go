@@ -94,9 +94,8 @@ func clientConfig(options Options) (*sarama.Config, error) {
 	return config, config.Validate()
 }
 
-// Identity implements brokers.Broker. It does not name the cluster, so that
-// topics can be mirrored to another one.
-func (b *Broker) Identity() string { return "Kafka" }
+// Identity implements brokers.Broker.
+func (b *Broker) Identity() string { return brokers.KafkaIdentity }
 
 // Ping implements brokers.Broker.
 func (b *Broker) Ping(ctx context.Context) error {

@@ -41,6 +41,10 @@ func (b *Broker) Read(ctx context.Context, log string, from int64, maxBytes int)
 func batchOf(block *sarama.FetchResponseBlock, from int64) brokers.Batch {
 	batch := brokers.Batch{Next: from}
 	for _, set := range block.RecordsSet {
+		if set.MsgSet != nil {
+			appendOldRecords(&batch, set.MsgSet, from)
+			continue
+		}
 		stored := set.RecordBatch
 		if stored == nil || stored.PartialTrailingRecord {
 			break
@@ -58,6 +62,21 @@ func batchOf(block *sarama.FetchResponseBlock, from int64) brokers.Batch {
 		}
 	}
 	return batch
+}
+
+// appendOldRecords reads the form from before Kafka 0.11, which an imported topic may still have.
+func appendOldRecords(batch *brokers.Batch, set *sarama.MessageSet, from int64) {
+	for _, outer := range set.Messages {
+		inner := outer.Messages()
+		for _, one := range inner {
+			// Within a compressed message, offsets may count from its first. Its own is its last's.
+			if offset := one.Offset + outer.Offset - inner[len(inner)-1].Offset; offset >= from {
+				record := brokers.Record{Message: brokers.Message{Payload: one.Msg.Value}, Offset: offset, Time: one.Msg.Timestamp}
+				batch.Records, batch.Bytes = append(batch.Records, record), batch.Bytes+record.Size()
+			}
+		}
+		batch.Next = max(batch.Next, outer.Offset+1)
+	}
 }
 
 func messageOf(value []byte, headers []*sarama.RecordHeader) brokers.Message {

@@ -65,8 +65,12 @@ func retentionSettings(retention time.Duration) map[string]*string {
 
 // SetRetention implements brokers.Broker.
 func (b *Broker) SetRetention(ctx context.Context, log string, retention time.Duration) error {
+	return b.configure(ctx, log, retentionSettings(retention))
+}
+
+func (b *Broker) configure(ctx context.Context, log string, settings map[string]*string) error {
 	entries := map[string]sarama.IncrementalAlterConfigsEntry{}
-	for name, value := range retentionSettings(retention) {
+	for name, value := range settings {
 		entries[name] = sarama.IncrementalAlterConfigsEntry{Operation: sarama.IncrementalAlterConfigsOperationSet, Value: value}
 	}
 	return translate(b.withController(ctx, func(controller string, _ int) error {

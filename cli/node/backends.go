@@ -17,14 +17,20 @@ import (
 	"github.com/sluicemq/sluice/stores/pebbledb"
 )
 
+const storeFolder, logFolder = "store", "log"
+
 func (n *Node) openStore(ctx context.Context) (stores.Store, error) {
 	if n.config.StoreHost == "" {
-		return openEmbedded(n, "store", embeddedstore.Open)
+		return openEmbedded(n, storeFolder, embeddedstore.Open)
 	}
-	store, err := mongo.Open(ctx, mongo.Options{Address: n.config.StoreHost, Database: n.config.StoreDB, Timeout: n.config.BackendTimeout})
+	return n.openMongo(ctx, false)
+}
+
+func (n *Node) openMongo(ctx context.Context, onlyRead bool) (stores.Store, error) {
+	store, err := mongo.Open(ctx, mongo.Options{Address: n.config.StoreHost, Database: n.config.StoreDB, Timeout: n.config.BackendTimeout, OnlyRead: onlyRead})
 	switch {
 	case errors.Is(err, mongo.ErrARGODatabase):
-		return nil, fmt.Errorf("store_db %q was left untouched: %w, and ARGO could no longer use it once Sluice had; set store_db to a new name", n.config.StoreDB, err)
+		return nil, fmt.Errorf("store_db %q was left untouched: %w, and ARGO could no longer use it once Sluice had; set store_db to a new name, and fill it with sluice import argo", n.config.StoreDB, err)
 	case errors.Is(err, mongo.ErrBadAddress):
 		return nil, fmt.Errorf("store_host is %w", err)
 	case errors.Is(err, stores.ErrUnavailable):
@@ -38,7 +44,7 @@ func (n *Node) openStore(ctx context.Context) (stores.Store, error) {
 func (n *Node) openBroker(ctx context.Context) (brokers.Broker, error) {
 	settings := n.config.Kafka
 	if len(settings.Hosts) == 0 {
-		return openEmbedded(n, "log", func(place pebbledb.Place) (*embeddedlog.Broker, error) {
+		return openEmbedded(n, logFolder, func(place pebbledb.Place) (*embeddedlog.Broker, error) {
 			return embeddedlog.Open(embeddedlog.Options{Place: place, MinFreeBytes: uint64(n.config.MinFreeBytes)})
 		})
 	}

@@ -7,6 +7,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"sync"
 	"time"
@@ -20,8 +21,10 @@ import (
 	"github.com/sluicemq/sluice/auth/provision"
 	"github.com/sluicemq/sluice/config"
 	"github.com/sluicemq/sluice/handlers"
+	"github.com/sluicemq/sluice/handlers/hostload"
 	"github.com/sluicemq/sluice/mqtt"
 	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/pubsub/archive"
 	"github.com/sluicemq/sluice/routing"
 	"github.com/sluicemq/sluice/stores"
 	"github.com/sluicemq/sluice/stores/catalog"
@@ -159,6 +162,7 @@ func (n *Node) start(ctx context.Context) (err error) {
 	api := routing.New(routing.Options{
 		API: &handlers.API{
 			Catalog: entries, Policy: desk.Policy, Directory: people, PubSub: service, Desk: desk, Authority: authority,
+			Loads: n.watchLoad(store), Archive: archive.Site{Catalog: entries, Records: store, Broker: broker, Timeout: n.config.BackendTimeout},
 			RabbitMQ: hostTokens, Push: pusher, MaxNameBytes: n.config.MaxNameBytes, Version: Release, MaxPendingBytes: int64(n.config.MaxPendingBytes),
 		},
 		KeyInQuery:   n.config.AuthOption != config.KeyInHeader,
@@ -185,12 +189,17 @@ func (n *Node) limits() pubsub.Limits {
 	}
 }
 
+func (n *Node) catalogOptions() catalog.Options {
+	return catalog.Options{MaxAge: n.config.MaxPolicyAge, Timeout: n.config.BackendTimeout, Shared: n.config.StoreHost != "", Log: n.log}
+}
+
 func (n *Node) openCatalog(ctx context.Context, store stores.Store) (*catalog.Catalog, *directory.Directory, error) {
-	entries, err := catalog.Open(ctx, store, catalog.Options{
-		MaxAge: n.config.MaxPolicyAge, Timeout: n.config.BackendTimeout, Shared: n.config.StoreHost != "", Log: n.log,
-	})
+	entries, err := catalog.Open(ctx, store, n.catalogOptions())
 	if err != nil {
 		return nil, nil, err
+	}
+	if catalog.Query(entries, (*catalog.State).Installation).Loading {
+		return nil, nil, errors.New("a restore or a migration into it has not finished; run that again")
 	}
 	n.background(entries.Follow)
 	people := directory.New(entries, n.config.MaxNameBytes)
@@ -203,6 +212,16 @@ func (n *Node) openCatalog(ctx context.Context, store stores.Store) (*catalog.Ca
 		n.background(provisioner.Run)
 	}
 	return entries, people, people.SeedRoles(ctx)
+}
+
+func (n *Node) watchLoad(records stores.Records) *hostload.Gauge {
+	if n.config.StoreHost == "" {
+		records = nil
+	}
+	host, _ := os.Hostname()
+	gauge := hostload.New(host, n.URL, records)
+	n.every(hostload.Interval, gauge.Sample)
+	return gauge
 }
 
 // background runs a task until the node closes, or it is stopped sooner.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/sluicemq/sluice/auth"
@@ -20,7 +21,10 @@ const (
 	batchShare  = requestsAtOnce
 	leaseMargin = 5 * time.Second
 	backendRest = time.Second
-	// After this many failures in a row it is the endpoint that is at fault, not a message.
+	lookAgain   = 10 * time.Millisecond
+	// retriesAtOnce leaves room for new messages, however many old ones hang.
+	retriesAtOnce = requestsAtOnce * 3 / 4
+	// When this many messages in a row have failed, the endpoint is at fault and not they.
 	patience = 2 * requestsAtOnce
 )
 
@@ -31,6 +35,7 @@ type worker struct {
 	subscription *catalog.Subscription
 	consumer     *pubsub.Consumer
 	health       health
+	retrying     atomic.Int64
 }
 
 func newWorker(s *Service, subscription *catalog.Subscription) *worker {
@@ -60,13 +65,13 @@ func (w *worker) push(ctx context.Context) {
 		}
 		pause(ctx, w.rest())
 		changed := w.Catalog.Changed()
-		deliveries, err := w.consumer.Pull(ctx, pubsub.PullRequest{
-			MaxMessages: min(w.subscription.Push.MaxMessages, w.PubSub.Limits().MaxBatchMessages), Wait: pubsub.MaxWait, Allowed: w.allowed,
-			Weigh: func(d pubsub.Delivery) int { return handlers.MessageSize(d) * batchShare }, Lease: w.HTTP.Timeout + leaseMargin, RetrySingly: true,
-		})
+		deliveries, err := w.pull(ctx)
 		if len(deliveries) > 0 {
+			retries := min(1, max(0, deliveries[0].Attempt-1))
+			w.retrying.Add(retries)
 			sending.Go(func() {
 				w.deliver(ctx, deliveries)
+				w.retrying.Add(-retries)
 				<-slots
 			})
 			continue
@@ -77,11 +82,22 @@ func (w *worker) push(ctx context.Context) {
 			case <-changed:
 			}
 		}
-		pause(ctx, backendRest/10)
 		if err != nil {
 			pause(ctx, backendRest)
 		}
+		pause(ctx, lookAgain)
 	}
+}
+
+func (w *worker) pull(ctx context.Context) ([]pubsub.Delivery, error) {
+	request := pubsub.PullRequest{
+		MaxMessages: min(w.subscription.Push.MaxMessages, w.PubSub.Limits().MaxBatchMessages), Wait: pubsub.MaxWait, Allowed: w.allowed,
+		Weigh: func(d pubsub.Delivery) int { return handlers.MessageSize(d) * batchShare }, Lease: w.HTTP.Timeout + leaseMargin, RetrySingly: true,
+	}
+	if w.retrying.Load() >= retriesAtOnce {
+		request.OnlyNew, request.Wait = true, lookAgain
+	}
+	return w.consumer.Pull(ctx, request)
 }
 
 // allowed stops a push at once when it is changed, and while this node cannot know.
@@ -114,12 +130,12 @@ func (w *worker) deliver(ctx context.Context, deliveries []pubsub.Delivery) {
 	outcome, err := pubsub.Outcome{Done: ids}, w.send(ctx, deliveries)
 	switch {
 	case err == nil:
-		w.note(ctx, nil)
+		w.note(ctx, nil, false)
 	case ctx.Err() != nil:
 		outcome = pubsub.Outcome{Unsent: ids}
 	default:
 		outcome = pubsub.Outcome{Failed: ids}
-		w.note(ctx, err)
+		w.note(ctx, err, deliveries[0].Attempt > 1)
 	}
 	if w.consumer.Settle(outcome) != nil {
 		pause(ctx, backendRest) // They will come again.

@@ -84,3 +84,22 @@ func merge(a, b []Lease) (merged []Lease) {
 	}
 	return merged
 }
+
+// Count returns how many offsets the spans hold.
+func Count(spans []Span) (count int64) {
+	for _, span := range spans {
+		count += span.To - span.From
+	}
+	return count
+}
+
+// Skip returns the spans without their first n offsets.
+func Skip(spans []Span, n int64) []Span {
+	for i, span := range spans {
+		if span.From += n; span.From < span.To {
+			return append([]Span{span}, spans[i+1:]...)
+		}
+		n = span.From - span.To
+	}
+	return nil
+}

@@ -8,6 +8,9 @@ import (
 // Never is the time of something that will not happen.
 const Never = math.MaxInt64
 
+// leastBackoff is the second wait, where the first is none.
+const leastBackoff = 100
+
 // Retry says when a message whose lease has ended comes again. The zero Retry
 // offers it at once, and for ever.
 type Retry struct {
@@ -19,6 +22,9 @@ type Retry struct {
 
 // Backoff returns the wait after that many attempts.
 func (r Retry) Backoff(attempts int64) int64 {
+	if r.MinBackoff == 0 { // Twice nothing would never grow.
+		r.MinBackoff, attempts = leastBackoff, attempts-1
+	}
 	if attempts < 1 {
 		return 0
 	}

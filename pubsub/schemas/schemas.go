@@ -22,6 +22,8 @@ const (
 	MaxBytes = 256 << 10
 	// maxDepth bounds a schema, and a payload.
 	maxDepth = 100
+	// maxTokens bounds a JSON payload. A check takes some 300 bytes of memory for each that is at fault.
+	maxTokens = 250_000
 	// The exact value of a longer number, or a larger exponent, is slow to work out.
 	maxNumberBytes, maxExponentBytes = 400, len("-308")
 )
@@ -50,7 +52,7 @@ func Compile(schemaType, text string) (Check, error) {
 // checkJSON wants one value that every reader takes alike: UTF-8, with no name twice in an object.
 func checkJSON(text []byte) error {
 	decoder := jsontext.NewDecoder(bytes.NewBuffer(text))
-	for first := true; first || decoder.StackDepth() > 0; first = false {
+	for tokens := 0; tokens == 0 || decoder.StackDepth() > 0; tokens++ {
 		var number jsontext.Value
 		var err error
 		if decoder.PeekKind() == '0' {
@@ -62,6 +64,8 @@ func checkJSON(text []byte) error {
 		switch {
 		case err != nil:
 			return fmt.Errorf("it is not JSON, at byte %d: %w", decoder.InputOffset(), causeOf(err))
+		case tokens == maxTokens:
+			return fmt.Errorf("it has more than %d names, values and brackets", maxTokens)
 		case decoder.StackDepth() > maxDepth:
 			return fmt.Errorf("it is nested more than %d deep", maxDepth)
 		case len(number) > maxNumberBytes, exponent >= 0 && len(bytes.TrimLeft(number[exponent+1:], "+-0")) >= maxExponentBytes:

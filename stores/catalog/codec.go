@@ -17,7 +17,7 @@ var errUnknownKind = errors.New("unknown kind of document")
 func blanks() []Entry {
 	return []Entry{
 		&Project{}, &User{}, &RoleRule{}, &Topic{}, &Subscription{}, &Leftover{}, &Installation{},
-		&Group{}, &Certificate{}, &Secret{}, &ChatUser{}, &Conversation{}, &Schema{},
+		&Group{}, &Certificate{}, &Secret{}, &ChatUser{}, &Conversation{}, &Schema{}, &Registration{},
 	}
 }
 

@@ -35,9 +35,14 @@ type Meta struct {
 	// Order is greater for an entry that was made later.
 	Order     int64     `json:"order"`
 	CreatedOn time.Time `json:"created_on"`
+	// Imported is a digest of what the entry was when it came from ARGO.
+	Imported string `json:"imported,omitempty"`
 }
 
 func (m *Meta) meta() *Meta { return m }
+
+// MetaOf returns any entry's.
+func MetaOf(entry Entry) *Meta { return entry.meta() }
 
 // Project groups topics, subscriptions and the users who work with them.
 type Project struct {
@@ -213,7 +218,7 @@ func (s *Subscription) WithACL(userIDs []string) Guarded {
 	return &changed
 }
 
-// Leftover notes what a deleted topic or subscription kept outside the catalog,
+// Leftover notes what a deleted project, topic or subscription kept outside the catalog,
 // until some node has removed that too.
 type Leftover struct {
 	Meta
@@ -232,6 +237,12 @@ type Installation struct {
 	FirstAdminMade bool     `json:"first_admin_made,omitempty"`
 	// ConversationsAdopted is set once the groups that Hermes kept have been taken over.
 	ConversationsAdopted bool `json:"conversations_adopted,omitempty"`
+	// ImportedThrough has, by kind, the last of ARGO's documents that an import has read.
+	ImportedThrough map[stores.Kind]string `json:"imported_through,omitempty"`
+	// TrialEnded is set once ARGO need no longer be able to read new messages.
+	TrialEnded bool `json:"trial_ended,omitempty"`
+	// Loading is set until a restore or a migration has finished.
+	Loading bool `json:"loading,omitempty"`
 	// Broker is the identity of the broker that holds the topics' logs.
 	Broker string `json:"broker,omitempty"`
 }

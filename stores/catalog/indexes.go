@@ -10,7 +10,7 @@ import (
 // replace puts entry, which may be nil, in the place of the one with that id.
 func (s *State) replace(kind stores.Kind, id string, entry Entry) {
 	old := s.entries[kind][id]
-	if nameOf(old) != nameOf(entry) || reachDiffers(old, entry) {
+	if NameOf(old) != NameOf(entry) || reachDiffers(old, entry) {
 		s.namesRevision = s.revision
 	}
 	if old != nil {
@@ -43,6 +43,7 @@ func (u *User) index(s *State, add bool) {
 
 func (t *Topic) index(s *State, add bool) {
 	s.topicsByProject.set(t.ProjectID, t.Name, t, add)
+	set(s.topicsByLog, t.Log, t, add)
 	s.indexACL(t, add)
 	for _, prefix := range t.Prefixes {
 		set(s.topicsByPrefix, prefix, t, add)

@@ -33,6 +33,7 @@ func (tx *Tx) RemoveProject(project *Project) error {
 		return err
 	}
 	tx.Delete(project)
+	tx.Put(&Leftover{Owner: project.ID})
 	return nil
 }
 

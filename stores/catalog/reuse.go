@@ -36,7 +36,8 @@ func (c *Catalog) Recheck(ctx context.Context, check func() error) error {
 // change wait needlessly.
 type freedNames map[string]time.Time
 
-func nameOf(entry Entry) string {
+// NameOf returns the name of a project, a topic or a subscription, and otherwise "".
+func NameOf(entry Entry) string {
 	switch entry := entry.(type) {
 	case *Project:
 		return entry.Name
@@ -49,7 +50,7 @@ func nameOf(entry Entry) string {
 
 // note records one entry's change, and returns when its name is safe to use.
 func (f freedNames) note(old, entry Entry) (safe time.Time) {
-	before, after := nameOf(old), nameOf(entry)
+	before, after := NameOf(old), NameOf(entry)
 	if before == after {
 		return safe
 	}

@@ -26,6 +26,7 @@ type State struct {
 	subsByDuty             groups[string, *Subscription]
 	schemasByProject       groups[string, *Schema]
 	guardedByListedUser    groups[string, Guarded]
+	topicsByLog            map[string]*Topic
 	topicsByPrefix         map[string]*Topic
 	groupsByName           map[string]*Group
 	groupsByUser           groups[string, *Group]
@@ -52,6 +53,7 @@ func newState() *State {
 		subsByDuty:             groups[string, *Subscription]{},
 		schemasByProject:       groups[string, *Schema]{},
 		guardedByListedUser:    groups[string, Guarded]{},
+		topicsByLog:            map[string]*Topic{},
 		topicsByPrefix:         map[string]*Topic{},
 		groupsByName:           map[string]*Group{},
 		groupsByUser:           groups[string, *Group]{},
@@ -81,6 +83,17 @@ func (s *State) Entry(kind stores.Kind, id string) Entry { return s.entries[kind
 
 // IDs lists the ids of a kind's entries.
 func (s *State) IDs(kind stores.Kind) []string { return slices.Collect(maps.Keys(s.entries[kind])) }
+
+// Count returns how many entries a kind has.
+func (s *State) Count(kind stores.Kind) int { return len(s.entries[kind]) }
+
+// Entries lists the whole catalog.
+func (s *State) Entries() (entries []Entry) {
+	for _, ofKind := range s.entries {
+		entries = slices.AppendSeq(entries, maps.Values(ofKind))
+	}
+	return entries
+}
 
 // Project finds a project by id.
 func (s *State) Project(id string) *Project { return find[*Project](s, Projects, id) }
@@ -120,6 +133,9 @@ func (s *State) TopicNamed(projectID, name string) *Topic { return s.topicsByPro
 
 // Topics lists a project's topics.
 func (s *State) Topics(projectID string) []*Topic { return s.topicsByProject.list(projectID) }
+
+// TopicWithLog finds the topic that has a log.
+func (s *State) TopicWithLog(log string) *Topic { return s.topicsByLog[log] }
 
 // Mounted finds the topic that has exactly this prefix.
 func (s *State) Mounted(prefix string) *Topic { return s.topicsByPrefix[prefix] }

@@ -87,6 +87,8 @@ func (tx *Tx) Put(entry Entry) {
 	}
 	if meta.Order == 0 {
 		meta.Order = tx.change.Revision<<orderBits + int64(len(tx.change.Documents))
+	}
+	if meta.CreatedOn.IsZero() {
 		meta.CreatedOn = tx.Now
 	}
 	tx.Rewrite(entry)

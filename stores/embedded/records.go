@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"hash/maphash"
+	"strings"
 
 	"github.com/cockroachdb/pebble/v2"
 
@@ -77,6 +78,19 @@ func (s *Store) Clear(ctx context.Context, kind stores.Kind, prefix string) erro
 		return err // Range deletions slow later reads, so none is made for nothing.
 	}
 	return unavailable(s.db.DeleteRange(keyOf(recordPrefix, kind, prefix), keyOf(recordPrefix, kind, prefix+pastUTF8), pebble.Sync))
+}
+
+// RecordKinds implements stores.Records.
+func (s *Store) RecordKinds(ctx context.Context) (kinds []stores.Kind, err error) {
+	keys, err := s.db.NewIter(&pebble.IterOptions{LowerBound: []byte(recordPrefix), UpperBound: []byte(recordPrefix + pastUTF8)})
+	if err != nil {
+		return nil, unavailable(err)
+	}
+	for more := keys.First(); more; {
+		kind, _, _ := strings.Cut(string(keys.Key()[len(recordPrefix):]), "\x00")
+		kinds, more = append(kinds, stores.Kind(kind)), keys.SeekGE([]byte(recordPrefix+kind+"\x01"))
+	}
+	return kinds, unavailable(errors.Join(keys.Close(), ctx.Err()))
 }
 
 func (s *Store) eachKey(ctx context.Context, kind stores.Kind, prefix, after string, visit func(key string) (more bool, err error)) error {

@@ -99,6 +99,15 @@ func (t Table[V]) Put(ctx context.Context, key string, value V, ends time.Time) 
 	})
 }
 
+// Each visits the values that are Live.
+func (t Table[V]) Each(ctx context.Context, visit func(key string, value V)) error {
+	return stores.Each(ctx, t.Records, t.Kind, "", func(record stores.KeyedRecord) {
+		if item, _ := decode[V](record.Record); item.Live() {
+			visit(record.Key, item.Value)
+		}
+	})
+}
+
 // Sweep deletes the items that have ended. What it cannot, the next one will.
 func (t Table[V]) Sweep(ctx context.Context) {
 	var deleting errgroup.Group // Several share a commit, or the sweep could not keep up with the writers.

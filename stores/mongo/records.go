@@ -88,6 +88,20 @@ func (s *Store) Clear(ctx context.Context, kind stores.Kind, prefix string) erro
 	return unavailable(err)
 }
 
+// RecordKinds implements stores.Records. It tells a collection by its first document.
+func (s *Store) RecordKinds(ctx context.Context) (kinds []stores.Kind, err error) {
+	names, err := s.db.ListCollectionNames(ctx, bson.M{"type": "collection", "name": bson.M{"$not": bson.Regex{Pattern: `^system\.`}}})
+	for i := 0; i < len(names) && err == nil; i++ {
+		var first bson.Raw
+		if first, err = s.db.Collection(names[i]).FindOne(ctx, bson.M{}).Raw(); errors.Is(err, driver.ErrNoDocuments) {
+			err = nil
+		} else if err == nil && first.Lookup("value").Type == bson.TypeBinary && first.Lookup("version").Type == bson.TypeInt64 {
+			kinds = append(kinds, stores.Kind(names[i]))
+		}
+	}
+	return kinds, unavailable(err)
+}
+
 // keysFrom uses a range, since in a regular expression a key would be a pattern.
 func keysFrom(prefix, after string) bson.M {
 	const pastAnyText = "\U0010FFFF\U0010FFFF" // Not a character, so in no key.

@@ -29,6 +29,8 @@ const format = 1
 var (
 	// ErrARGODatabase means that an ARGO Messaging server made the database.
 	ErrARGODatabase = errors.New("an ARGO Messaging server made this database")
+	// ErrUnused means that no Sluice has used a database that is opened only to be read.
+	ErrUnused = errors.New("the database is unused")
 	// ErrBadAddress means that Options.Address cannot be understood.
 	ErrBadAddress = errors.New("not a MongoDB URI or host:port")
 )
@@ -40,6 +42,8 @@ type Options struct {
 	Database string
 	// Timeout bounds each operation whose context has no deadline.
 	Timeout time.Duration
+	// OnlyRead leaves the database unprepared.
+	OnlyRead bool
 }
 
 // Store implements stores.Store and stores.Inbox.
@@ -60,7 +64,7 @@ func Open(ctx context.Context, opts Options) (*Store, error) {
 	}
 	db := client.Database(opts.Database)
 	store := &Store{db: db, head: db.Collection("sluice_head"), changes: db.Collection("sluice_changes")}
-	if err := store.prepare(ctx); err != nil {
+	if err := store.prepare(ctx, opts.OnlyRead); err != nil {
 		return nil, errors.Join(err, store.Close())
 	}
 	return store, nil
@@ -87,12 +91,12 @@ func Connect(opts Options) (*driver.Client, error) {
 	return client, nil
 }
 
-func (s *Store) prepare(ctx context.Context) error {
+func (s *Store) prepare(ctx context.Context, onlyRead bool) error {
 	_, err := s.readHead(ctx)
 	if errors.Is(err, driver.ErrNoDocuments) {
-		err = s.claim(ctx)
+		err = s.claim(ctx, onlyRead)
 	}
-	if err != nil {
+	if err != nil || onlyRead {
 		return err
 	}
 	_, err = s.changes.Indexes().CreateOne(ctx, expiryIndex())
@@ -100,7 +104,7 @@ func (s *Store) prepare(ctx context.Context) error {
 }
 
 // claim marks a database as Sluice's.
-func (s *Store) claim(ctx context.Context) error {
+func (s *Store) claim(ctx context.Context, onlyRead bool) error {
 	argoFields := [][2]string{
 		{"projects", "uuid"}, {"topics", "project_uuid"}, {"subscriptions", "project_uuid"}, {"users", "projects.project_uuid"},
 	}
@@ -113,6 +117,9 @@ func (s *Store) claim(ctx context.Context) error {
 		if !errors.Is(err, driver.ErrNoDocuments) {
 			return unavailable(err)
 		}
+	}
+	if onlyRead {
+		return ErrUnused
 	}
 	_, err := s.head.InsertOne(ctx, head{ID: headID, Format: format})
 	if driver.IsDuplicateKeyError(err) {

@@ -217,6 +217,10 @@ func recordsByPrefix(t *testing.T, store stores.Store) {
 		listed = append(listed, page[0].Key, page[1].Key)
 	}
 	assert.Equal(t, inside, listed)
+	commit(t, store, 1, document("trees", "oak", `{"a":1}`))
+	kinds, err := store.RecordKinds(ctx)
+	require.NoError(t, err)
+	assert.ElementsMatch(t, []stores.Kind{fruit, fruits}, kinds)
 
 	for _, want := range []int{7, 3, 3} {
 		count, err := store.Count(ctx, fruit, "")

@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"strings"
 	"sync"
 	"testing"
 
@@ -120,4 +121,12 @@ func (o *Output) String() string {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	return o.text.String()
+}
+
+// PeakMemory returns the most bytes that the process has had resident, or 0 once it has exited.
+func (p *Process) PeakMemory() (peak int64) {
+	status, _ := os.ReadFile(fmt.Sprint("/proc/", p.PID(), "/status"))
+	_, rest, _ := strings.Cut(string(status), "VmHWM:")
+	_, _ = fmt.Sscan(rest, &peak)
+	return peak << 10
 }

@@ -1,0 +1,113 @@
+package kafka
+
+import (
+	"context"
+	"errors"
+	"strconv"
+	"time"
+
+	"github.com/IBM/sarama"
+
+	"github.com/sluicemq/sluice/brokers"
+)
+
+const (
+	fillersAtOnce = 50_000
+	// fillersKept bounds the disk that they take before they are deleted.
+	fillersKept = 100 * fillersAtOnce
+)
+
+// Load implements brokers.Broker.
+func (b *Broker) Load(ctx context.Context, log string, records []brokers.Record) error {
+	if end, err := b.listOffset(ctx, log, sarama.OffsetNewest); err != nil {
+		return err
+	} else if end != records[0].Offset {
+		return brokers.ErrMisplaced
+	}
+	first, err := b.append(ctx, log, brokers.MessagesOf(records), func(i int) time.Time { return records[i].Time })
+	if err == nil && first != records[0].Offset {
+		err = brokers.ErrMisplaced
+	}
+	return err
+}
+
+// SkipTo implements brokers.Broker. Kafka cannot start a log past 0, so it is
+// filled with empty records, which are then deleted.
+func (b *Broker) SkipTo(ctx context.Context, log string, offset int64) error {
+	for {
+		brief, cancel := context.WithTimeout(ctx, b.options.Timeout)
+		done, err := b.fillTowards(brief, log, offset)
+		if cancel(); done || err != nil {
+			return err
+		}
+	}
+}
+
+func (b *Broker) fillTowards(ctx context.Context, log string, offset int64) (done bool, err error) {
+	bounds, err := b.Bounds(ctx, log)
+	switch {
+	case err != nil || bounds.First == offset && bounds.End == offset:
+		return true, err
+	case bounds.End > offset:
+		return true, brokers.ErrMisplaced
+	case bounds.End == offset || bounds.End-bounds.First >= fillersKept:
+		return false, b.deleteBelow(ctx, log, bounds.End)
+	default:
+		most := int64(min(fillersAtOnce, max(1, b.options.MaxBatchBytes/brokers.Message{}.Size())))
+		// Dated long ago, or Kafka's index by time would pass over the older records that follow.
+		_, err := b.Append(ctx, log, time.UnixMilli(1), make([]brokers.Message, min(most, offset-bounds.End)))
+		return false, err
+	}
+}
+
+func (b *Broker) deleteBelow(ctx context.Context, log string, offset int64) error {
+	return translate(b.withLeader(ctx, log, func(leader string) error {
+		response, err := send(ctx, b.cluster, leader, (*sarama.Broker).DeleteRecords, &sarama.DeleteRecordsRequest{
+			Version: 1, Timeout: b.options.Timeout / 2, Topics: map[string]*sarama.DeleteRecordsRequestTopic{log: {PartitionOffsets: map[int32]int64{0: offset}}},
+		})
+		if err != nil {
+			return err
+		}
+		if topic := response.Topics[log]; topic != nil && topic.Partitions[0] != nil {
+			return asError(topic.Partitions[0].Err)
+		}
+		return errIncomplete
+	}))
+}
+
+// Inspect returns the retention of a topic that someone else has made, and
+// whether it takes this node's largest appends.
+func (b *Broker) Inspect(ctx context.Context, log string) (retention time.Duration, roomy bool, err error) {
+	settings, missing := map[string]int64{}, false
+	err = b.withController(ctx, func(controller string, _ int) error {
+		response, err := send(ctx, b.cluster, controller, (*sarama.Broker).DescribeConfigs, &sarama.DescribeConfigsRequest{
+			Version: 2, Resources: []*sarama.ConfigResource{{Type: sarama.TopicResource, Name: log, ConfigNames: []string{"retention.ms", "max.message.bytes"}}},
+		})
+		if err != nil {
+			return err
+		} else if len(response.Resources) == 0 {
+			return errIncomplete
+		}
+		for _, entry := range response.Resources[0].Configs {
+			settings[entry.Name], _ = strconv.ParseInt(entry.Value, 10, 64)
+		}
+		code := asError(sarama.KError(response.Resources[0].ErrorCode))
+		if missing = errors.Is(code, sarama.ErrUnknownTopicOrPartition); missing {
+			return nil // Not worth waiting for.
+		}
+		return code
+	})
+	if missing {
+		return 0, false, brokers.ErrNoLog
+	}
+	const century = 36500 * 24 * time.Hour
+	if retention = century; settings["retention.ms"] >= 0 && settings["retention.ms"] < century.Milliseconds() {
+		retention = time.Duration(settings["retention.ms"]) * time.Millisecond
+	}
+	return retention, settings["max.message.bytes"] >= int64(b.options.MaxBatchBytes+batchOverhead), translate(err)
+}
+
+// MakeRoom lets such a topic take this node's largest appends.
+func (b *Broker) MakeRoom(ctx context.Context, log string) error {
+	return b.configure(ctx, log, map[string]*string{"max.message.bytes": new(strconv.Itoa(b.options.MaxBatchBytes + batchOverhead))})
+}

@@ -1,0 +1,137 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sluicemq/sluice/cli/node"
+	"github.com/sluicemq/sluice/pubsub/archive"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+func describe(s archive.Summary) string {
+	text := fmt.Sprintf("%d users, %d topics, %d subscriptions and ", s.Entries[catalog.Users], s.Entries[catalog.Topics], s.Entries[catalog.Subscriptions])
+	if !s.WithMessages {
+		return text + "no messages"
+	}
+	return text + fmt.Sprint(s.Messages, " messages")
+}
+
+func backupCommand(process Process) *cobra.Command {
+	command := &cobra.Command{
+		Use:   "backup FILE",
+		Short: "Copy a running server to a file, with its messages unless they are in Kafka",
+		Example: `  sluice backup monday.backup
+  sluice backup --no-messages access.backup`,
+		Args: cobra.ExactArgs(1),
+	}
+	noMessages := command.Flags().Bool("no-messages", false, "export only the store: users, roles, ACLs, positions and the like")
+	return remoteCommand(process, command, func(r remote, args []string) (err error) {
+		// The name is given only to a file that is whole, so a failure cannot spoil yesterday's.
+		file, err := os.CreateTemp(filepath.Dir(args[0]), filepath.Base(args[0])+".*")
+		if err != nil {
+			return err
+		}
+		defer os.Remove(file.Name())
+		defer file.Close()
+		body, err := r.Download(r.command.Context(), fmt.Sprint("/v1/backup?messages=", !*noMessages))
+		if err != nil {
+			return err
+		}
+		defer body.Close()
+		progress, count := newProgress(r.Stderr), 0
+		summary, err := archive.Check(func(emit func(archive.Line) error) error {
+			return archive.Read(io.TeeReader(body, file))(func(line archive.Line) error {
+				count += len(line.Messages)
+				progress.say("Copied %d messages", count)
+				return emit(line)
+			})
+		})
+		if err = errors.Join(err, file.Sync()); err == nil {
+			err = os.Rename(file.Name(), args[0])
+		}
+		if err != nil {
+			return fmt.Errorf("no backup was made: %w", err)
+		}
+		return r.say("Wrote %s, with %s.", escape(args[0]), describe(summary))
+	})
+}
+
+func restoreCommand(process Process) *cobra.Command {
+	command := &cobra.Command{
+		Use:   "restore FILE",
+		Short: "Fill an empty data_dir or database from a backup",
+		Example: `  sluice restore monday.backup --data-dir restored
+  sluice restore access.backup --store-host mongo1 --store-db restored --kafka-hosts kafka1:9092`,
+		Args: cobra.ExactArgs(1),
+	}
+	check := command.Flags().Bool("check", false, "only tell whether the backup is whole")
+	return offlineCommand(process, command, func(o offline, args []string) error {
+		file, err := os.Open(args[0])
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		summary, err := archive.Check(archive.Read(file))
+		if err != nil {
+			return fmt.Errorf("%s: %w; nothing was written", args[0], err)
+		}
+		if *check {
+			_, err = fmt.Fprintf(o.Stdout, "The backup is whole. It has %s.\n", describe(summary))
+			return err
+		}
+		if _, err := file.Seek(0, io.SeekStart); err != nil {
+			return fmt.Errorf("a backup is read twice, so it must be a file: %w", err)
+		}
+		return o.load(archive.Read(file), "Restored %s. The server can be started.\n")
+	})
+}
+
+func (o offline) load(source archive.Source, closing string) error {
+	target, err := node.OpenBackends(o.ctx, o.Options, false)
+	if err != nil {
+		return err
+	}
+	summary, err := target.Load(o.ctx, source, func(s archive.Summary) { o.progress.say("Copied %s", describe(s)) })
+	switch err = errors.Join(err, target.Close()); {
+	case errors.Is(err, archive.ErrInUse):
+		return fmt.Errorf("%w; set data_dir, or with MongoDB store_db, to a new one", err)
+	case err != nil:
+		return fmt.Errorf("%w; run this again to finish", err)
+	}
+	_, err = fmt.Fprintf(o.Stdout, closing, describe(summary))
+	return err
+}
+
+func migrateCommand(process Process) *cobra.Command {
+	command := &cobra.Command{
+		Use:     "migrate",
+		Short:   "Move an embedded installation to Kafka and MongoDB; stop its server first",
+		Example: "  sluice migrate --kafka-hosts kafka1:9092,kafka2:9092 --store-host mongo1:27017",
+		Args:    cobra.NoArgs,
+	}
+	return offlineCommand(process, command, func(o offline, _ []string) error {
+		hasStore, hasLog := node.HasEmbedded(o.Config.DataDir)
+		if o.Config.StoreHost == "" || len(o.Config.Kafka.Hosts) == 0 {
+			return errors.New("say where to: give --kafka-hosts and --store-host")
+		} else if !hasStore {
+			return fmt.Errorf("data_dir %s has no embedded store; if it is in MongoDB already, use sluice backup and sluice restore", o.Config.DataDir)
+		}
+		embedded := o.Options
+		if embedded.Config.StoreHost = ""; hasLog {
+			embedded.Config.Kafka.Hosts = nil
+		}
+		source, err := node.OpenBackends(o.ctx, embedded, false)
+		if err != nil {
+			return err
+		}
+		err = o.load(func(emit func(archive.Line) error) error { return source.Dump(o.ctx, true, emit) },
+			"Moved %s. Start the nodes with the same kafka_hosts and store_host; data_dir is as it was.\n")
+		return errors.Join(err, source.Close())
+	})
+}

@@ -1,0 +1,230 @@
+// Package importer brings an ARGO Messaging site into Sluice. It only reads ARGO's database.
+//
+// It can be run again at any time. An entry remembers what it was imported as, so
+// one that has been changed in Sluice is kept, and any other follows ARGO. The
+// installation remembers how far each collection was read, so what has been deleted
+// in Sluice does not come back.
+package importer
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"go.mongodb.org/mongo-driver/v2/mongo"
+
+	"github.com/sluicemq/sluice/brokers"
+	"github.com/sluicemq/sluice/stores"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+const batchSize = 500
+
+// Kafka is the cluster that has ARGO's topics.
+type Kafka interface {
+	brokers.Broker
+	Inspect(ctx context.Context, log string) (retention time.Duration, roomy bool, err error)
+	MakeRoom(ctx context.Context, log string) error
+}
+
+// Outcome is what became of a document.
+type Outcome int
+
+// The outcomes. Kept is for what Sluice has changed or deleted since an earlier import.
+const (
+	Added Outcome = iota
+	Updated
+	Unchanged
+	Kept
+	LeftOut
+	outcomes
+)
+
+// Importer is used for one Run.
+type Importer struct {
+	Source  *mongo.Database
+	Catalog *catalog.Catalog
+	Records stores.Records
+	Kafka   Kafka
+	// DryRun leaves Kafka alone. The store must then be a copy.
+	DryRun       bool
+	MaxNameBytes int
+	Retention    time.Duration
+	Timeout      time.Duration
+	// Progress hears how many documents of a collection have been read.
+	Progress func(collection string, read int)
+	// Notice hears of each thing that was not taken as it stood, and what was done.
+	Notice func(collection, name, what string)
+
+	// Tally is filled by Run.
+	Tally map[stores.Kind]*[outcomes]int
+
+	// through is how far earlier runs got, and reached how far this one has.
+	through, reached map[stores.Kind]string
+	batch            []catalog.Entry
+	// claimed has the ids, names and keys that this run has given out, each as a short digest.
+	claimed map[[12]byte]struct{}
+	// unreadable is set if a document could not be read, so its absence proves nothing.
+	unreadable bool
+}
+
+// Run imports everything.
+func (im *Importer) Run(ctx context.Context) error {
+	collections, err := im.Source.ListCollectionNames(ctx, map[string]any{"name": map[string]any{"$in": []string{"users", "projects", "sluice_head"}}})
+	if err != nil {
+		return fmt.Errorf("cannot read ARGO's database; check --from: %w", err)
+	}
+	if len(collections) == 0 || slices.Contains(collections, "sluice_head") {
+		return fmt.Errorf("the database %q is not ARGO's; name it in --from, as in mongodb://HOST/argo_msg", im.Source.Name())
+	}
+	installation := catalog.Query(im.Catalog, (*catalog.State).Installation)
+	if installation.Broker != im.Kafka.Identity() && catalog.Query(im.Catalog, func(s *catalog.State) int { return s.Count(catalog.Topics) }) > 0 {
+		return errors.New("this store's topics are in the embedded log; import into a new store, or run sluice migrate first")
+	}
+	im.through, im.reached = installation.ImportedThrough, map[stores.Kind]string{}
+	im.Tally, im.claimed = map[stores.Kind]*[outcomes]int{}, map[[12]byte]struct{}{}
+	// Each step refers to what those before it have stored.
+	for _, step := range []func(context.Context) error{
+		im.roles, im.projects, im.users, im.removeVanishedUsers, im.schemas, im.topics, im.subscriptions, im.registrations, im.reportVanished,
+	} {
+		if err := step(ctx); err != nil {
+			return err
+		}
+		if err := im.commit(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (im *Importer) notice(collection, name, format string, args ...any) {
+	im.Notice(collection, name, fmt.Sprintf(format, args...))
+}
+
+func (im *Importer) count(kind stores.Kind, outcome Outcome) {
+	if im.Tally[kind] == nil {
+		im.Tally[kind] = new([outcomes]int)
+	}
+	im.Tally[kind][outcome]++
+}
+
+func (im *Importer) leaveOut(kind stores.Kind, name, format string, args ...any) error {
+	im.count(kind, LeftOut)
+	im.notice(string(kind), name, "left out: "+format, args...)
+	return nil
+}
+
+func claimOf(parts ...any) [12]byte {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%q", parts))
+	return [12]byte(sum[:])
+}
+
+// claim tells whether this is the first document of the run to want something.
+func (im *Importer) claim(parts ...any) bool {
+	key := claimOf(parts...)
+	_, taken := im.claimed[key]
+	im.claimed[key] = struct{}{}
+	return !taken
+}
+
+func (im *Importer) find(kind stores.Kind, id string) catalog.Entry {
+	return catalog.Query(im.Catalog, func(s *catalog.State) catalog.Entry { return s.Entry(kind, id) })
+}
+
+// digestOf covers all that an entry says.
+func digestOf(entry catalog.Entry) string {
+	bare, _ := catalog.Decode(stores.Document{Kind: entry.Kind(), Value: catalog.Encode(entry)})
+	*catalog.MetaOf(bare) = catalog.Meta{}
+	return fmt.Sprintf("%.12x", sha256.Sum256(catalog.Encode(bare)))
+}
+
+func untouched(entry catalog.Entry) bool { return catalog.MetaOf(entry).Imported == digestOf(entry) }
+
+// deletedHere tells whether an earlier run has read a document that Sluice has no entry for.
+func (im *Importer) deletedHere(kind stores.Kind, id, name, mark string) bool {
+	deleted := mark != "" && mark <= im.through[kind] && im.find(kind, id) == nil
+	if deleted {
+		im.count(kind, Kept)
+		im.notice(string(kind), name, "not brought in: an earlier import has read it, and it was left out or has been deleted since")
+	}
+	return deleted
+}
+
+// offer stores an entry, unless Sluice has changed its own.
+func (im *Importer) offer(ctx context.Context, entry catalog.Entry, name, mark string) error {
+	kind, meta := entry.Kind(), catalog.MetaOf(entry)
+	meta.Format = 1
+	meta.Imported, im.reached[kind] = digestOf(entry), max(im.reached[kind], mark)
+	switch current := im.find(kind, meta.ID); {
+	case current == nil:
+		im.count(kind, Added)
+	case catalog.MetaOf(current).Imported == meta.Imported:
+		im.count(kind, Unchanged)
+		return nil
+	case !untouched(current) && !isDefaultRule(current):
+		im.count(kind, Kept)
+		im.notice(string(kind), name, "kept as it is in Sluice, where it has been changed too")
+		return nil
+	default:
+		im.count(kind, Updated)
+		meta.Order = catalog.OrderOf(current)
+	}
+	if im.batch = append(im.batch, entry); len(im.batch) == batchSize {
+		return im.commit(ctx)
+	}
+	return nil
+}
+
+// commit stores the batch, and with its last part how far the run has got.
+func (im *Importer) commit(ctx context.Context) error {
+	for len(im.batch) > 0 {
+		done := 0
+		err := im.Catalog.Update(ctx, func(tx *catalog.Tx) error {
+			for done = 0; done < len(im.batch) && !tx.Full(); done++ {
+				tx.Put(im.batch[done])
+			}
+			installation := tx.Installation()
+			through := map[stores.Kind]string{catalog.Projects: ""}
+			maps.Copy(through, installation.ImportedThrough)
+			for kind, mark := range im.reached {
+				if done == len(im.batch) {
+					through[kind] = max(through[kind], mark)
+				}
+			}
+			installation.ImportedThrough, installation.Broker = through, im.Kafka.Identity()
+			tx.Put(installation)
+			return ctx.Err()
+		})
+		if err != nil {
+			return err
+		}
+		im.batch = im.batch[done:]
+	}
+	return nil
+}
+
+// vanished returns the imported entries of a kind that ARGO no longer has.
+func (im *Importer) vanished(kind stores.Kind) (entries []catalog.Entry) {
+	im.Catalog.Read(func(s *catalog.State) {
+		for _, id := range s.IDs(kind) {
+			if _, seen := im.claimed[claimOf(kind, id)]; !seen && catalog.MetaOf(s.Entry(kind, id)).Imported != "" {
+				entries = append(entries, s.Entry(kind, id))
+			}
+		}
+	})
+	return catalog.OldestFirst(entries)
+}
+
+// reportVanished removes nothing, since messages might go with it.
+func (im *Importer) reportVanished(context.Context) error {
+	for _, kind := range []stores.Kind{catalog.Projects, catalog.Topics, catalog.Subscriptions} {
+		for _, entry := range im.vanished(kind) {
+			im.notice(string(kind), catalog.NameOf(entry), "kept, although ARGO no longer has it; delete it in Sluice if that is meant")
+		}
+	}
+	return nil
+}

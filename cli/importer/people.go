@@ -1,0 +1,186 @@
+package importer
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"time"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/apikey"
+	"github.com/sluicemq/sluice/auth/directory"
+	"github.com/sluicemq/sluice/stores"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// freeName returns the name or, if it is invalid or another entry has it, the nearest that is free.
+// holder returns the id of whatever has a name in the store, or "".
+func (im *Importer) freeName(kind stores.Kind, scope, id, wanted string, holder func(s *catalog.State, name string) string) string {
+	base, why := wanted, "another has its name"
+	if catalog.CheckName(wanted, im.MaxNameBytes) != nil {
+		base, why = regexp.MustCompile(`[^\w-]`).ReplaceAllString(cmp.Or(wanted, "unnamed"), "_"), "its name is not valid"
+		base = base[:min(len(base), im.MaxNameBytes-8)]
+	}
+	name := base
+	for n := 2; ; n++ {
+		other := catalog.Query(im.Catalog, func(s *catalog.State) string { return holder(s, name) })
+		if (other == "" || other == id) && im.claim(kind, scope, name) {
+			break
+		}
+		name = fmt.Sprintf("%.*s-%d", im.MaxNameBytes-8, base, n)
+	}
+	if name != wanted {
+		im.notice(string(kind), wanted, "renamed to %s, since %s", name, why)
+	}
+	return name
+}
+
+func idOf[T any, E interface {
+	*T
+	catalog.Entry
+}](entry E) string {
+	if entry == nil {
+		return ""
+	}
+	return catalog.MetaOf(entry).ID
+}
+
+// admits tells whether a document's id is usable, is the first of its kind, and has not been deleted here.
+func (im *Importer) admits(kind stores.Kind, id, name, mark string) bool {
+	switch {
+	case catalog.CheckName(id, 255) != nil:
+		_ = im.leaveOut(kind, name, "it has no usable uuid")
+	case !im.claim(kind, id):
+		_ = im.leaveOut(kind, name, "it is a duplicate; the first is the one that ARGO reads")
+	default:
+		return !im.deletedHere(kind, id, name, mark)
+	}
+	return false
+}
+
+func isDefaultRule(entry catalog.Entry) bool {
+	rule, is := entry.(*catalog.RoleRule)
+	return is && rule.Imported == "" && slices.Equal(rule.Roles, auth.Action(rule.Action).Spec().DefaultRoles())
+}
+
+func (im *Importer) roles(ctx context.Context) error {
+	rows := map[auth.Action][]string{}
+	err := each(ctx, im, "roles", func(row argoRole, _ string) error {
+		action := auth.Action(row.Resource)
+		if action == auth.ShowStatus { // Only its details need a role.
+			action = auth.ShowStatusDetails
+		}
+		if !action.Spec().InRoleTable() {
+			return im.leaveOut(catalog.Roles, row.Resource, "Sluice has no such row")
+		}
+		if _, again := rows[action]; again {
+			im.notice("roles", row.Resource, "it is there twice; the two are joined")
+		}
+		rows[action] = directory.Distinct(append(rows[action], row.Roles...))
+		return nil
+	})
+	// What only Sluice has must not go round a site's own restriction.
+	for action, like := range map[auth.Action]auth.Action{auth.Peek: auth.Pull, auth.Seek: auth.ModifyOffset, auth.Redrive: auth.ModifyOffset} {
+		if roles, present := rows[like]; present {
+			rows[action] = roles
+		}
+	}
+	for _, action := range slices.Sorted(maps.Keys(rows)) {
+		if name := string(action); err == nil {
+			err = im.offer(ctx, &catalog.RoleRule{Meta: catalog.Meta{ID: name}, Action: name, Roles: rows[action]}, name, "")
+		}
+	}
+	return err
+}
+
+func (im *Importer) projects(ctx context.Context) error {
+	return each(ctx, im, "projects", func(p argoProject, mark string) error {
+		if !im.admits(catalog.Projects, p.UUID, p.Name, mark) {
+			return nil
+		}
+		return im.offer(ctx, &catalog.Project{
+			Meta: catalog.Meta{ID: p.UUID, CreatedOn: p.Stamps.CreatedOn}, Description: p.Description, CreatedBy: p.Stamps.CreatedBy, ModifiedOn: p.Stamps.ModifiedOn,
+			Name: im.freeName(catalog.Projects, "", p.UUID, p.Name, func(s *catalog.State, name string) string { return idOf(s.ProjectNamed(name)) }),
+		}, p.Name, mark)
+	})
+}
+
+func (im *Importer) users(ctx context.Context) error {
+	return each(ctx, im, "users", func(u argoUser, mark string) error {
+		if !im.admits(catalog.Users, u.UUID, u.Name, mark) {
+			return nil
+		}
+		user := &catalog.User{
+			Meta: catalog.Meta{ID: u.UUID, CreatedOn: u.Stamps.CreatedOn}, Profile: u.Profile.converted(), CreatedBy: u.Stamps.CreatedBy, ModifiedOn: u.Stamps.ModifiedOn,
+			Name:      im.freeName(catalog.Users, "", u.UUID, u.Name, func(s *catalog.State, name string) string { return idOf(s.UserNamed(name)) }),
+			KeyDigest: im.keyOf(u), ServiceRoles: im.heldRoles(u.Name, u.ServiceRoles, "service-wide", auth.IsProjectRole),
+		}
+		for _, membership := range u.Projects {
+			id := membership.ProjectUUID
+			if im.find(catalog.Projects, id) == nil {
+				im.notice("users", u.Name, "taken out of the project %s, which does not exist", id)
+				continue
+			}
+			if user.MemberOf(id) {
+				im.notice("users", u.Name, "in the project %s twice; the roles are joined", id)
+			}
+			user = user.WithRoles(id, im.heldRoles(u.Name, slices.Concat(user.RolesIn(id), membership.Roles), "in a project", auth.IsServiceRole))
+		}
+		return im.offer(ctx, user, u.Name, mark)
+	})
+}
+
+func (im *Importer) keyOf(u argoUser) string {
+	digest := apikey.Digest(u.Token)
+	holder := catalog.Query(im.Catalog, func(s *catalog.State) string { return idOf(s.UserWithKey(digest)) })
+	if u.Token == "" || holder != "" && holder != u.UUID || !im.claim("key", digest) {
+		im.notice("users", u.Name, "has no key, since theirs is empty or an earlier user's; give them one with :refreshToken")
+		return ""
+	}
+	return digest
+}
+
+func (im *Importer) heldRoles(user string, roles []string, where string, misplaced func(string) bool) []string {
+	return slices.DeleteFunc(directory.Distinct(roles), func(role string) bool {
+		wrong := misplaced(role) || catalog.CheckName(role, im.MaxNameBytes) != nil
+		if wrong {
+			im.notice("users", user, "loses the role %s, which cannot be held %s", role, where)
+		}
+		return wrong
+	})
+}
+
+// removeVanishedUsers ends the keys that ARGO has ended since an earlier import.
+func (im *Importer) removeVanishedUsers(ctx context.Context) error {
+	tally := im.Tally[catalog.Users]
+	sameSite := tally != nil && tally[Unchanged]+tally[Updated] > 0 && !im.unreadable
+	for _, entry := range im.vanished(catalog.Users) {
+		user := entry.(*catalog.User)
+		if !sameSite || !untouched(user) {
+			im.notice("users", user.Name, "kept, although ARGO no longer has them; delete them in Sluice if that is meant")
+			continue
+		}
+		im.notice("users", user.Name, "deleted, since ARGO no longer has them")
+		if err := im.Catalog.Update(ctx, func(tx *catalog.Tx) error { return tx.RemoveUser(user) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (im *Importer) registrations(ctx context.Context) error {
+	return each(ctx, im, "user_registrations", func(r argoRegistration, mark string) error {
+		if !im.admits(catalog.Registrations, r.UUID, r.Name, mark) {
+			return nil
+		}
+		registered, _ := time.Parse(time.RFC3339, r.RegisteredAt)
+		modified, _ := time.Parse(time.RFC3339, r.ModifiedAt)
+		return im.offer(ctx, &catalog.Registration{
+			Meta: catalog.Meta{ID: r.UUID, CreatedOn: registered}, Name: r.Name, Profile: r.Profile.converted(), Status: r.Status,
+			ActivationToken: r.ActivationToken, DeclineComment: r.DeclineComment, ModifiedBy: r.ModifiedBy, ModifiedOn: modified,
+		}, r.Name, mark)
+	})
+}

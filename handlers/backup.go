@@ -1,0 +1,38 @@
+package handlers
+
+import (
+	"io"
+	"net/http"
+	"time"
+
+	"github.com/sluicemq/sluice/pubsub/archive"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// streamPatience is how long the reader of a stream may stall.
+const streamPatience = time.Minute
+
+// stream is an answer that is sent as it is made. If it fails on the way, it just ends.
+type stream func(io.Writer) error
+
+type patientWriter struct{ http.ResponseWriter }
+
+func (w patientWriter) Write(bytes []byte) (int, error) {
+	_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(streamPatience))
+	return w.ResponseWriter.Write(bytes)
+}
+
+// Backup streams the store and, unless the query says otherwise or they are in Kafka, the messages.
+func (a *API) Backup(c *Call) (any, error) {
+	// It holds the keys that sign tokens and certificates, with which any role can be had.
+	if !catalog.Query(a.Catalog, c.Who.IsServiceAdmin) {
+		return nil, forbidden().because("only a service admin may take a backup")
+	}
+	messages := c.Request.URL.Query().Get("messages") != "false"
+	return stream(func(out io.Writer) error {
+		return archive.Write(out, func(emit func(archive.Line) error) error { return a.Archive.Dump(c.ctx(), messages, emit) })
+	}), nil
+}
+
+// EndTrial stops writing messages to imported topics in ARGO's form.
+func (a *API) EndTrial(c *Call) (any, error) { return done{}, a.PubSub.EndTrial(c.ctx()) }

@@ -1,0 +1,105 @@
+package archive
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/sluicemq/sluice/brokers"
+	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/stores"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+const readBytes = 1 << 20
+
+// Site is an installation's backends.
+type Site struct {
+	Catalog *catalog.Catalog
+	Records stores.Records
+	Broker  brokers.Broker
+	// Timeout bounds each call on the broker.
+	Timeout time.Duration
+}
+
+// Dump is a Source, and may run beside a server. Messages in Kafka are left out.
+//
+// It takes the catalog, then the positions, then the logs. So every message that was
+// accepted before it began is there, and no position lies beyond its log.
+func (s Site) Dump(ctx context.Context, withMessages bool, emit func(Line) error) error {
+	_, shared := s.Broker.(brokers.Follower)
+	header := &Header{Format: format, TakenAt: time.Now().UTC(), Broker: s.Broker.Identity(), WithMessages: withMessages && !shared}
+	if err := errors.Join(s.Catalog.Sync(ctx), emit(Line{Header: header})); err != nil {
+		return err
+	}
+	entries := catalog.OldestFirst(catalog.Query(s.Catalog, (*catalog.State).Entries))
+	placed, err := s.dumpRecords(ctx, emit)
+	for i := 0; i < len(entries) && err == nil; i++ {
+		if topic, is := entries[i].(*catalog.Topic); is {
+			err = s.dumpLog(ctx, topic, header.WithMessages, emit)
+		}
+	}
+	for i := 0; i < len(entries) && err == nil; i++ {
+		// A subscription with no position has been deleted meanwhile.
+		if kind, id := entries[i].Kind(), catalog.MetaOf(entries[i]).ID; kind != catalog.Subscriptions || placed[id] {
+			err = emit(Line{Entry: &Entry{kind, id, catalog.Encode(entries[i])}})
+		}
+	}
+	return err
+}
+
+func (s Site) dumpRecords(ctx context.Context, emit func(Line) error) (placed map[string]bool, err error) {
+	placed = map[string]bool{}
+	kinds, err := s.Records.RecordKinds(ctx)
+	for i := 0; i < len(kinds) && err == nil; i++ {
+		reading, stop := context.WithCancelCause(ctx)
+		err = stores.Each(reading, s.Records, kinds[i], "", func(record stores.KeyedRecord) {
+			if kinds[i] == pubsub.CursorKind {
+				placed[record.Key] = true
+			}
+			if err := emit(Line{Record: &Record{kinds[i], record.Key, record.Value}}); err != nil {
+				stop(err)
+			}
+		})
+		err = errors.Join(context.Cause(reading), err)
+		stop(nil)
+	}
+	return placed, err
+}
+
+func (s Site) dumpLog(ctx context.Context, topic *catalog.Topic, withMessages bool, emit func(Line) error) error {
+	for {
+		brief, cancel := context.WithTimeout(ctx, s.Timeout)
+		bounds, err := s.Broker.Bounds(brief, topic.Log)
+		if cancel(); !withMessages {
+			bounds.First = bounds.End
+		}
+		if err == nil || errors.Is(err, brokers.ErrNoLog) { // The topic has been deleted meanwhile.
+			err = emit(Line{Log: &Log{topic.Log, topic.RetentionSeconds, bounds.First}})
+		}
+		for from := bounds.First; from < bounds.End && err == nil; {
+			var batch brokers.Batch
+			if batch, err = s.Broker.Read(ctx, topic.Log, from, readBytes); err == nil && batch.Next == from {
+				err = brokers.ErrNoLog
+			} else if err == nil {
+				err, from = emit(Line{Messages: messagesOf(batch)}), batch.Next
+			}
+		}
+		if errors.Is(err, brokers.ErrNoLog) {
+			return nil
+		} else if !errors.Is(err, brokers.ErrTrimmed) {
+			return err
+		}
+	}
+}
+
+func messagesOf(batch brokers.Batch) []Message {
+	messages := make([]Message, len(batch.Records))
+	for i, record := range batch.Records {
+		messages[i] = Message{UnixMilli: record.Time.UnixMilli(), Payload: record.Payload}
+		for _, header := range record.Headers {
+			messages[i].Headers = append(messages[i].Headers, [2][]byte{[]byte(header.Key), []byte(header.Value)})
+		}
+	}
+	return messages
+}

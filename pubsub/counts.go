@@ -1,0 +1,49 @@
+package pubsub
+
+import (
+	"context"
+	"encoding/base64"
+
+	"github.com/sluicemq/sluice/pubsub/usage"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// countedBytes is a payload's length in base64, which is how ARGO's figures have it.
+func countedBytes(message Message) int64 {
+	return int64(base64.StdEncoding.EncodedLen(len(message.Payload)))
+}
+
+func (s *Service) countPublish(topic *catalog.Topic, messages []Message) {
+	var bytes int64
+	for i := range messages {
+		bytes += countedBytes(messages[i])
+	}
+	s.meter.Count(len(messages), bytes, true, topic.ID, topic.ProjectID)
+}
+
+func (s *Service) countPull(subscriptionID string, deliveries []Delivery) {
+	var bytes int64
+	for i := range deliveries {
+		bytes += countedBytes(deliveries[i].Message)
+	}
+	s.meter.Count(len(deliveries), bytes, false, subscriptionID)
+}
+
+func (s *Service) exists(id string) bool {
+	return catalog.Query(s.catalog, func(state *catalog.State) bool {
+		return state.Topic(id) != nil || state.Subscription(id) != nil || state.Project(id) != nil
+	})
+}
+
+// Usage returns what has been published to a project or a topic, or delivered by a subscription.
+func (s *Service) Usage(ctx context.Context, id string) (usage.Counts, error) {
+	brief, cancel := s.withTimeout(ctx)
+	defer cancel()
+	return s.meter.Read(brief, id)
+}
+
+func (s *Service) flushCounts(ctx context.Context) {
+	brief, cancel := s.withTimeout(context.WithoutCancel(ctx))
+	defer cancel()
+	s.meter.Flush(brief)
+}

@@ -1,0 +1,141 @@
+package pubsub
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/sluicemq/sluice/brokers"
+	"github.com/sluicemq/sluice/pubsub/spelling"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// plainNote marks a record of an imported log that is in no envelope.
+const plainNote = NotePrefix + "plain"
+
+// envelope is how ARGO Messaging writes a message to Kafka. Its id is the record's offset, whatever it says.
+type envelope struct {
+	MessageID   string            `json:"messageId"`
+	Attributes  map[string]string `json:"attributes,omitempty"`
+	Data        *string           `json:"data"`
+	PublishTime string            `json:"publishTime"`
+}
+
+// Imported tells whether a topic's log was ARGO's before.
+func Imported(log string) bool { return !strings.HasPrefix(log, logPrefix) }
+
+// enveloping is a broker whose imported logs look like any other. During the
+// trial, what is appended to them stays readable by ARGO.
+type enveloping struct {
+	brokers.Broker
+	service *Service
+}
+
+type envelopingFollower struct {
+	enveloping
+	follower brokers.Follower
+}
+
+func (s *Service) withEnvelopes(broker brokers.Broker) brokers.Broker {
+	if follower, shared := broker.(brokers.Follower); shared {
+		return envelopingFollower{enveloping{broker, s}, follower}
+	}
+	return enveloping{broker, s}
+}
+
+func (b enveloping) Append(ctx context.Context, log string, at time.Time, messages []brokers.Message) (int64, error) {
+	if !Imported(log) {
+		return b.Broker.Append(ctx, log, at, messages)
+	}
+	ended, written := catalog.Query(b.service.catalog, (*catalog.State).Installation).TrialEnded, make([]brokers.Message, len(messages))
+	for i, message := range messages {
+		if ended {
+			written[i] = brokers.Message{Payload: message.Payload, Headers: append(slices.Clip(message.Headers), brokers.Header{Key: plainNote})}
+		} else {
+			written[i] = seal(deliveryOf(brokers.Record{Message: message}).Message, at)
+		}
+	}
+	return b.Broker.Append(ctx, log, at, written)
+}
+
+// seal leaves the notes in headers, which ARGO does not read.
+func seal(message Message, at time.Time) brokers.Message {
+	note, noted := message.Note(spelling.Note)
+	e := envelope{Attributes: map[string]string{}, Data: new(spelling.Text(message.Payload, note, noted)), PublishTime: at.UTC().Format(time.RFC3339Nano)}
+	for _, attribute := range message.Attributes {
+		e.Attributes[attribute.Key] = attribute.Value
+	}
+	value, _ := json.Marshal(e, jsontext.AllowInvalidUTF8(true), json.Deterministic(true)) // It has only strings.
+	return brokers.Message{Payload: value, Headers: slices.DeleteFunc(slices.Clone(message.Notes), func(n Attribute) bool { return n.Key == spelling.Note })}
+}
+
+func (b enveloping) Read(ctx context.Context, log string, from int64, maxBytes int) (brokers.Batch, error) {
+	batch, err := b.Broker.Read(ctx, log, from, maxBytes)
+	return b.open(log, batch), err
+}
+
+func (b envelopingFollower) Follow(ctx context.Context, log string, from int64, deliver func(brokers.Batch)) error {
+	return b.follower.Follow(ctx, log, from, func(batch brokers.Batch) { deliver(b.open(log, batch)) })
+}
+
+// open leaves a gap where a record is empty or broken.
+func (b enveloping) open(log string, batch brokers.Batch) brokers.Batch {
+	if !Imported(log) {
+		return batch
+	}
+	readable := batch.Records[:0]
+	for _, record := range batch.Records {
+		if unseal(&record) {
+			readable = append(readable, record)
+		} else if topic := catalog.Query(b.service.catalog, func(s *catalog.State) *catalog.Topic { return s.TopicWithLog(log) }); topic != nil {
+			b.service.meter.Skip(topic.ID, record.Offset)
+		}
+	}
+	batch.Records = readable
+	return batch
+}
+
+func unseal(record *brokers.Record) (ok bool) {
+	if last := len(record.Headers) - 1; last >= 0 && record.Headers[last].Key == plainNote {
+		record.Headers = record.Headers[:last]
+		return true
+	}
+	var e envelope
+	err := json.Unmarshal(record.Payload, &e, jsontext.AllowInvalidUTF8(true), jsontext.AllowDuplicateNames(true))
+	if err != nil || e.Data == nil && e.Attributes == nil && e.PublishTime == "" {
+		return false
+	}
+	message := Message{Notes: deliveryOf(*record).Notes}
+	if e.Data != nil {
+		payload, note, noted := spelling.Read([]byte(*e.Data))
+		if message.Payload = payload; noted {
+			message.Notes = append(slices.Clip(message.Notes), Attribute{Key: spelling.Note, Value: note})
+		}
+	}
+	for _, key := range slices.Sorted(maps.Keys(e.Attributes)) {
+		message.Attributes = append(message.Attributes, Attribute{Key: key, Value: e.Attributes[key]})
+	}
+	if published, err := time.Parse(time.RFC3339, e.PublishTime); err == nil {
+		record.Time = published
+	}
+	record.Message = message.stored()
+	return true
+}
+
+// EndTrial has messages written to imported logs as to any other, for good.
+func (s *Service) EndTrial(ctx context.Context) error {
+	return s.catalog.Update(ctx, func(tx *catalog.Tx) error {
+		installation := tx.Installation()
+		if installation.ImportedThrough == nil {
+			return catalog.InvalidError("nothing has been imported from ARGO, so there is no trial to end")
+		}
+		installation.TrialEnded = true
+		tx.Put(installation)
+		return nil
+	})
+}

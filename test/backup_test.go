@@ -1,0 +1,135 @@
+package test
+
+import (
+	"bytes"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/sluicemq/sluice/test/rig"
+	"github.com/sluicemq/sluice/test/site"
+	"github.com/sluicemq/sluice/test/wire"
+)
+
+func backUp(c site.Client, more ...string) (file string) {
+	dir := c.T.TempDir()
+	succeeds(sluice.Launch(c.T, dir, []string{"SLUICE_URL=" + c.URL, "SLUICE_KEY=" + c.Key}, append([]string{"backup", "a.backup"}, more...)...))
+	return filepath.Join(dir, "a.backup")
+}
+
+// offline starts a command on a site's backends.
+func offline(t *testing.T, s *site.Site, args ...string) *site.Process {
+	return sluice.Launch(t, t.TempDir(), nil, append(args, s.Flags()...)...)
+}
+
+func TestABackupUnderLoad(t *testing.T) {
+	server := sluice.Serve(site.Embedded(t))
+	l := startLoad(t, server.Client)
+	before := l.snapshot()
+	file := backUp(server.Client)
+	l.stop()
+	require.Greater(t, len(l.snapshot().known), len(before.known))
+	site.Both(t, func(t *testing.T, s *site.Site) {
+		succeeds(offline(t, s, "restore", file))
+		assert.Contains(t, fails(offline(t, s, "restore", file)), "in use already")
+		l.check(t, before, s.Start().Client)
+	})
+}
+
+func TestADamagedBackupIsRefusedBeforeAnythingIsWritten(t *testing.T) {
+	root := harbour(t).Client
+	root.Publish(numbers(0, 100)...)
+	file := backUp(root)
+	info, err := os.Stat(file)
+	require.NoError(t, err)
+	assert.EqualValues(t, 0o600, info.Mode().Perm())
+	whole, err := os.ReadFile(file)
+	require.NoError(t, err)
+	s := site.Embedded(t)
+	assert.Contains(t, succeeds(offline(t, s, "restore", "--check", file)), "100 messages")
+	for _, damage := range []struct {
+		text  []byte
+		fault string
+	}{
+		{nil, "cut short"},
+		{whole[:len(whole)/2], "cut short"},
+		{whole[:bytes.LastIndex(whole, []byte(`{"sha256"`))], "cut short"},
+		{whole[:len(whole)-5], "cut short"},
+		{bytes.Replace(whole, []byte("pilots"), []byte("pirate"), 1), "checksum"},
+		{bytes.Replace(whole, []byte(`"format":1`), []byte(`"format":99`), 1), "newer"},
+		{[]byte(asSaved(string(whole))["UTF-16LE"]), "re-encoded"},
+	} {
+		require.NoError(t, os.WriteFile(file, damage.text, 0o600))
+		assert.Contains(t, fails(offline(t, s, "restore", file)), damage.fault)
+		assert.NoDirExists(t, s.DataDir)
+	}
+}
+
+func TestAnExportKeepsAccessAndPositions(t *testing.T) {
+	site.Both(t, func(t *testing.T, s *site.Site) {
+		root := s.Start()
+		root.Harbour(nil)
+		colin := root.Member("colin", "consumer")
+		root.Allow(site.Subscription, "colin")
+		root.Must("PUT /v1/roles/topics:show", roles("service_admin", "consumer"))
+		root.Publish("acked", "secret payload")
+		colin.Ack(colin.Pull(1)...).Is(200)
+		file := backUp(root.Client, "--no-messages")
+		assert.NotContains(t, readText(t, file), `"payload"`)
+		assert.NotContains(t, readText(t, file), colin.Key)
+		root.Stop()
+
+		target, kept := site.Embedded(t), []string{"new"}
+		if s.DB != nil {
+			assert.Contains(t, fails(offline(t, target, "restore", file)), "are in Kafka")
+			target, kept = site.Cluster(t), []string{"secret payload", "new"}
+		}
+		succeeds(offline(t, target, "restore", file))
+		restored := target.Start().Client
+		assert.Equal(t, []string{"2"}, restored.Publish("new"))
+		assert.Equal(t, kept, colin.On(restored).Pull(5).Texts())
+		colin.On(restored).Must("GET "+site.Topic, nil)
+	})
+}
+
+func TestAfterMigrateEverySubscriptionContinues(t *testing.T) {
+	const ordered, trimmed = site.Project + "/subscriptions/ordered", site.Project + "/topics/trimmed"
+	s, cluster := site.Embedded(t), site.Cluster(t)
+	root := s.Start()
+	l := startLoad(t, root.Client)
+	l.stop()
+	root.Subscribe(ordered, nil)
+	ana := root.Member("ana", "project_admin")
+	wire.Connect(ana, wire.V5, "sleeper", wire.Lasting).Subscribe(site.Home+"/#", 1).Disconnect()
+	root.Publish("acked", "unacked")
+	first, _ := root.TryPull(ordered, 1, 0)
+	root.Must("POST "+ordered+":acknowledge", first.Acks())
+
+	root.Must("PUT "+trimmed, `{"messageRetentionDuration":"1s"}`)
+	root.Must("PUT "+site.Project+"/subscriptions/late", `{"topic":"projects/harbour/topics/trimmed"}`)
+	root.Must("POST "+trimmed+":publish", `{"messages":[`+strings.Repeat(`{"data":"b2xk"},`, 99)+`{"data":"b2xk"}]}`)
+	rig.Eventually(t, "retention", func() bool {
+		return root.Must("GET "+site.Project+"/subscriptions/late:offsets", nil).Field("min") == "100"
+	})
+	root.Must("POST "+trimmed+":modifyRetention", `{"messageRetentionDuration":"1h"}`)
+	root.Must("POST "+trimmed+":publish", `{"messages":[{"data":"bmV3","attributes":{"a":"b"}}]}`)
+	late := pullWaiting(root.Client, site.Project+"/subscriptions/late", 5)
+
+	migrate := func() *site.Process {
+		return sluice.Launch(t, t.TempDir(), nil, append([]string{"migrate"}, cluster.Flags("--data-dir="+s.DataDir)...)...)
+	}
+	assert.Contains(t, fails(migrate()), "another")
+	root.Stop()
+	assert.Contains(t, succeeds(migrate()), "2 topics, 4 subscriptions")
+
+	moved := cluster.Start().Client
+	assert.Equal(t, []string{"unacked"}, pullWaiting(moved, ordered, 5).Texts())
+	assert.Equal(t, late, pullWaiting(moved, site.Project+"/subscriptions/late", 5))
+	moved.Must("GET "+site.Project+"/subscriptions/late:offsets", nil).Is(200, `"min":100`)
+	wire.Connect(ana.On(moved), wire.V5, "sleeper", wire.Lasting).Receive("acked", "unacked")
+	l.check(t, l.snapshot(), moved)
+}

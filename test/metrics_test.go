@@ -1,0 +1,64 @@
+package test
+
+import (
+	"encoding/json"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/sluicemq/sluice/test/rig"
+	"github.com/sluicemq/sluice/test/site"
+	"github.com/sluicemq/sluice/test/wire"
+)
+
+// metricOf returns the newest value of a resource's metric.
+func metricOf(c site.Client, path, name string) float64 {
+	c.T.Helper()
+	var answer struct {
+		Metrics []struct {
+			Metric     string
+			Timeseries []struct{ Value float64 }
+		}
+	}
+	require.NoError(c.T, json.Unmarshal(c.Must("GET "+path+":metrics", nil).Body, &answer))
+	for _, metric := range answer.Metrics {
+		if metric.Metric == name && len(metric.Timeseries) > 0 {
+			return metric.Timeseries[0].Value
+		}
+	}
+	return 0
+}
+
+func TestCountsCoverEveryNodeAndMQTT(t *testing.T) {
+	site.Both(t, func(t *testing.T, s *site.Site) {
+		first := s.Start()
+		second := first
+		if s.DB != nil {
+			second = s.Start()
+		}
+		ana := first.Broker()
+		first.Publish("one", "two")
+		device := wire.Connect(ana.On(second.Client), wire.V5, "device")
+		device.Publish("docks/1", "six")
+		device.Subscribe(site.Inbox, 1).Receive("one", "two", "six")
+		device.Disconnect()
+		counts := func(c site.Client) []float64 {
+			return []float64{
+				metricOf(c, site.Topic, "topic.number_of_messages"), metricOf(c, site.Topic, "topic.number_of_bytes"),
+				metricOf(c, site.Subscription, "subscription.number_of_messages"), metricOf(c, site.Project, "project.number_of_daily_messages"),
+			}
+		}
+		want := []float64{3, 12, 3, 3}
+		rig.Eventually(t, "both nodes' counts", func() bool {
+			return assert.ObjectsAreEqual(want, counts(first.Client)) && assert.ObjectsAreEqual(want, counts(second.Client))
+		})
+		ana.Must("GET /v1/users/usageReport", nil).Is(200, `"message_count":3`, "ams_node.cpu_usage")
+		first.Member("colin", "consumer").Must("GET /v1/users/usageReport", nil).Is(200, `"total_message_count":0`, `"metrics":[]`)
+
+		second.Publish("ten")
+		first.Stop()
+		second.Stop()
+		assert.Equal(t, []float64{4, 16, 3, 4}, counts(s.Start().Client))
+	})
+}
