@@ -1,6 +1,6 @@
 FUZZTIME ?= 20s
 
-.PHONY: test lint bench fuzz
+.PHONY: test lint dist bench fuzz
 
 # Everything, with the race detector, on real Kafka and MongoDB.
 test:
@@ -8,6 +8,10 @@ test:
 
 lint:
 	.ci/lint
+
+# Static binaries and Debian packages, in dist.
+dist:
+	cli/packaging/build
 
 bench:
 	test/with-backends go test ./test -run '^$$' -bench REST -benchtime 5000x -count 3

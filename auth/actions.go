@@ -73,6 +73,7 @@ const (
 	ShowTopicACL    Action = "topics:acl"
 	ModifyTopicACL  Action = "topics:modifyAcl"
 	Watch           Action = "topics:watch"
+	Tail            Action = "topics:tail"
 	ShowRules       Action = "topics:rules"
 	ModifyRules     Action = "topics:modifyRules"
 	ModifyMounts    Action = "topics:modifyMqtt"
@@ -110,6 +111,16 @@ const (
 	ShowProjectMetrics      Action = "projects:metrics"
 	ShowTopicMetrics        Action = "topics:metrics"
 	ShowSubscriptionMetrics Action = "subscriptions:metrics"
+
+	CheckAccess            Action = "access:check"
+	ExplainOthers          Action = "access:explainOthers"
+	ListTopicAccess        Action = "topics:access"
+	ListSubscriptionAccess Action = "subscriptions:access"
+	ListAudit              Action = "audit:list"
+	ListProjectAudit       Action = "projects:audit"
+	ListClients            Action = "mqtt:clients"
+	Scrape                 Action = "metrics:scrape"
+	ShowSpecification      Action = "api:specification"
 
 	Backup   Action = "backup:create"
 	EndTrial Action = "import:endTrial"
@@ -153,6 +164,8 @@ type Spec struct {
 	ACL bool
 	// derived is set for an action that follows from others, and so has no row.
 	derived bool
+	// forRoot is set for a Self action that the service token, which is no user, may do too.
+	forRoot bool
 	// defaults are the roles that get the action at first, besides ServiceAdmin.
 	defaults []string
 }
@@ -232,6 +245,7 @@ var specs = map[Action]Spec{
 	ModifyRules:     byRole(Topic, ProjectAdmin),
 	ModifyMounts:    byRole(Topic),
 	Publish:         byRoleAndACL(Topic, ProjectAdmin, Publisher),
+	Tail:            byRole(Topic, ProjectAdmin, Consumer),
 	Watch:           {Scope: Topic, ACL: true, derived: true},
 
 	ListTopicSubscriptions: byRole(Topic, ProjectAdmin),
@@ -267,6 +281,16 @@ var specs = map[Action]Spec{
 	ShowProjectMetrics:      byRole(Project, ProjectAdmin),
 	ShowTopicMetrics:        byRoleAndACL(Topic, ProjectAdmin, Publisher),
 	ShowSubscriptionMetrics: byRoleAndACL(Subscription, ProjectAdmin, Consumer),
+
+	CheckAccess:            {Scope: Self, forRoot: true},
+	ExplainOthers:          byRole(Project, ProjectAdmin),
+	ListTopicAccess:        byRole(Topic, ProjectAdmin, Publisher, Consumer),
+	ListSubscriptionAccess: byRole(Subscription, ProjectAdmin, Consumer),
+	ListAudit:              byRole(Service),
+	ListProjectAudit:       byRole(Project, ProjectAdmin),
+	ListClients:            byRole(Service),
+	Scrape:                 byRole(Service, metricsViewer),
+	ShowSpecification:      {Scope: Public},
 
 	Backup:   byRole(Service),
 	EndTrial: byRole(Service),

@@ -32,12 +32,25 @@ const (
 	Granted
 )
 
+// String returns a word for the ground that stays the same from release to release.
+func (g Ground) String() string {
+	return [...]string{ //nolint:gosec // None is a credential.
+		BadCredential: "bad_credential", StalePolicy: "stale_policy", Stranger: "no_role", NoSuchProject: "no_project", LacksRole: "lacks_action",
+		NoSuchResource: "no_resource", NotOnACL: "not_on_acl", Pushed: "pushed", NoSubscription: "no_subscription", ForeignName: "no_topic",
+		DeniedByRule: "deny_rule", NotGranted: "not_granted", DeniedByTemplate: "deny_template", TooIntricate: "too_intricate",
+		OpenToAll: "open", ServiceToken: "service_token", HasRole: "role", OnACL: "acl", AllowedByRule: "rule", HasGroupRole: "group_role",
+		AllowedByTemplate: "template", Granted: "token",
+	}[g]
+}
+
 // Decision is the policy's answer.
 type Decision struct {
 	Action Action
 	Ground Ground
 	// Role is the caller's role that has the action, if one does.
 	Role string
+	// Group is the one through which the caller is on the ACL, or has Role.
+	Group string
 	// Rule is the number, from 1, of the topic rule or the vendor's template that decided, if one did.
 	Rule int
 }
@@ -55,6 +68,10 @@ func (d Decision) Err() error {
 
 // Reason explains the decision in words that the caller may be shown.
 func (d Decision) Reason() string {
+	acl := "the resource's ACL"
+	if d.Action == Watch && d.Ground != NotGranted && d.Ground != Granted {
+		d.Action, acl = Pull, "the ACL of a subscription that has all the topic's messages"
+	}
 	switch d.Ground {
 	case StalePolicy:
 		return "this node has not reached the store for longer than max_policy_age"
@@ -66,9 +83,6 @@ func (d Decision) Reason() string {
 	case NoSuchProject:
 		return "the project does not exist"
 	case LacksRole:
-		if d.Action == Watch {
-			d.Action = Pull
-		}
 		return fmt.Sprintf("none of the caller's roles has %s", d.Action)
 	case NoSuchResource:
 		return "the resource does not exist"
@@ -95,15 +109,24 @@ func (d Decision) Reason() string {
 	case Granted:
 		return fmt.Sprintf("%s there comes with the caller's token", d.Action)
 	case HasGroupRole:
-		return fmt.Sprintf("the caller has the role %s in a group, or by their certificate", d.Role)
+		if d.Group != "" {
+			return fmt.Sprintf("the caller has the role %s in the group %s", d.Role, d.Group)
+		}
+		return fmt.Sprintf("the caller has the role %s as a Thing, or by their certificate", d.Role)
 	case OpenToAll:
 		return fmt.Sprintf("%s needs no role", d.Action)
 	case ServiceToken:
 		return "the service token may do anything"
 	case HasRole:
+		if d.Action.Spec().ACL {
+			return fmt.Sprintf("the role %s has %s, and no ACL applies to the caller", d.Role, d.Action)
+		}
 		return fmt.Sprintf("the role %s has %s", d.Role, d.Action)
 	case OnACL:
-		return fmt.Sprintf("the role %s has %s, and the caller is on the resource's ACL", d.Role, d.Action)
+		if d.Group != "" {
+			return fmt.Sprintf("the role %s has %s, and the caller is in the group %s, which is on %s", d.Role, d.Action, d.Group, acl)
+		}
+		return fmt.Sprintf("the role %s has %s, and the caller is on %s", d.Role, d.Action, acl)
 	default:
 		return "the credential is missing, wrong, expired or revoked"
 	}

@@ -30,21 +30,27 @@ func (p *Policy) Reach(who Principal, filter string) []*catalog.Topic {
 // DecideFilter allows a filter if it matches any name of these topics that who
 // may Watch. Each message must still be decided on its own.
 func (p *Policy) DecideFilter(who Principal, filter string, topics ...*catalog.Topic) Decision {
-	decision := p.Decide(who, Watch, Resource{Name: "$"}) // Refused, for want of a topic or worse.
-	for _, topic := range topics {
-		for _, name := range p.allowedExamples(who, filter, topic.ID) {
-			if one := p.Decide(who, Watch, Named(topic, name)); one.Allowed() {
-				return one
-			} else if one.Ground != ForeignName {
-				decision = one
-			}
-		}
-	}
+	decision, _ := p.DecideAnyName(who, Watch, filter, topics)
 	return decision
 }
 
-// allowedExamples returns names among which one is allowed, if any of the topic's that the filter matches is.
-func (p *Policy) allowedExamples(who Principal, filter, topicID string) (examples []string) {
+// DecideAnyName is DecideFilter for Publish too. It also returns the topic that the decision is about.
+func (p *Policy) DecideAnyName(who Principal, action Action, filter string, topics []*catalog.Topic) (decision Decision, about *catalog.Topic) {
+	decision = p.Decide(who, action, Resource{Name: "$"}) // Refused, for want of a topic or worse.
+	for _, topic := range topics {
+		for _, name := range p.Examples(who, action, filter, topic.ID) {
+			if one := p.Decide(who, action, Named(topic, name)); one.Allowed() {
+				return one, topic
+			} else if one.Ground != ForeignName {
+				decision, about = one, topic
+			}
+		}
+	}
+	return decision, about
+}
+
+// Examples returns names among which one is allowed, if any of the topic's that the filter matches is.
+func (p *Policy) Examples(who Principal, action Action, filter, topicID string) (examples []string) {
 	if !names.HasWildcard(filter) {
 		return []string{filter}
 	}
@@ -54,7 +60,7 @@ func (p *Policy) allowedExamples(who Principal, filter, topicID string) (example
 			examples = chatExamples(s, who.ChatID(), filter)
 		} else if topic != nil {
 			parts = within(filter, names.Regions(s, topic))
-			examples = p.ruleExamples(s, who, parts, topic)
+			examples = p.ruleExamples(s, who, action, parts, topic)
 		}
 	})
 	if grants := p.options.Vendors.GrantsOf(who.Vendor); grants != nil {
@@ -66,12 +72,10 @@ func (p *Policy) allowedExamples(who Principal, filter, topicID string) (example
 	return examples
 }
 
-func (p *Policy) ruleExamples(s *catalog.State, who Principal, parts []string, topic *catalog.Topic) (examples []string) {
+func (p *Policy) ruleExamples(s *catalog.State, who Principal, action Action, parts []string, topic *catalog.Topic) (examples []string) {
 	grants, depth := []string{"#"}, 1
-	eachRule(s, who, Watch, topic, func(_ int, pattern string, deny bool) {
-		if deny {
-			depth = max(depth, levelsPast(pattern))
-		} else {
+	eachRule(s, who, action, topic, func(_ int, pattern string, deny bool) {
+		if depth = max(depth, levelsPast(pattern)); !deny {
 			grants = append(grants, pattern)
 		}
 	})

@@ -70,73 +70,75 @@ func (p *Policy) DecideIn(s *catalog.State, who Principal, action Action, resour
 		return p.decideForGuest(s, who, action, resource)
 	}
 	decision := Decision{Action: action}
-	decision.Ground, decision.Role = p.ground(s, who, action, resource)
+	decision.Ground = p.ground(s, who, resource, &decision)
 	if resource.Name == "" || decision.Ground == BadCredential {
 		return decision
 	}
 	if !decision.Allowed() && p.isThings(s, resource.ID) {
-		if role, allowed := thingRole(s, who, action, resource.Name); allowed {
-			decision.Ground, decision.Role = HasGroupRole, role
+		if role, group, allowed := thingRole(s, who, action, resource.Name); allowed {
+			decision.Ground, decision.Role, decision.Group = HasGroupRole, role, group
 		}
 	}
 	return applyRules(s, who, resource, decision)
 }
 
 // ground checks from the outside in, so that a refusal reveals nothing about
-// what lies past it: a stranger cannot learn whether a project exists.
-func (p *Policy) ground(s *catalog.State, who Principal, action Action, resource Resource) (Ground, string) {
-	spec := action.Spec()
-	if spec.Scope == Self && who.user(s) != nil {
-		return OpenToAll, ""
+// what lies past it: a stranger cannot learn whether a project exists. It fills
+// in the decision's Role and Group.
+func (p *Policy) ground(s *catalog.State, who Principal, resource Resource, d *Decision) Ground {
+	action, spec := d.Action, d.Action.Spec()
+	if spec.Scope == Self && (who.user(s) != nil || who.Root && spec.forRoot) {
+		return OpenToAll
 	}
 	if spec.Scope < Service || !who.Root && who.user(s) == nil {
-		return BadCredential, ""
+		return BadCredential
 	}
 	if (action == ShowGroup || action == SetGroupRole) && who.administers(s, resource.ID) {
-		return HasGroupRole, GroupAdmin
+		d.Role, d.Group = GroupAdmin, s.Group(resource.ID).Name
+		return HasGroupRole
 	}
 	if spec.Scope == Service {
 		resource = Resource{}
 	}
 	held := who.standing(s, resource.ProjectID)
 	if held.empty() {
-		return Stranger, ""
+		return Stranger
 	}
 	if spec.Scope >= Project && s.Project(resource.ProjectID) == nil {
-		return NoSuchProject, ""
+		return NoSuchProject
 	}
 	if action == Watch {
 		action = Pull
 	}
-	role, permitted := held.permits(s, action)
-	switch {
+	var permitted bool
+	switch d.Role, permitted = held.permits(s, action); {
 	case !permitted:
-		return LacksRole, ""
+		return LacksRole
 	case spec.Scope >= Topic && !resource.New && !exists(s, spec.Scope, resource):
-		return NoSuchResource, role
+		return NoSuchResource
 	case who.Root:
-		return ServiceToken, ""
+		return ServiceToken
 	case (action == Pull && !spec.derived || action == Peek && !held.admin()) && s.Subscription(resource.ID).Push != nil && !held.pushes():
-		return Pushed, role
+		return Pushed
 	case spec.derived:
-		return p.watchGround(s, who, held, resource.ID), role
+		return p.watchGround(s, who, held, resource.ID, d)
 	case !spec.ACL || !p.options.PerResourceAuth || held.admin():
-		return HasRole, role
-	case who.listedBy(s, s.Listed, resource.ID):
-		return OnACL, role
+		return HasRole
+	case who.listedBy(s, s.Listed, resource.ID, &d.Group):
+		return OnACL
 	default:
-		return NotOnACL, role
+		return NotOnACL
 	}
 }
 
 // watchGround lets someone who has Pull watch a topic only if pulling could show
 // them the same messages, so that MQTT by itself shows nobody more than REST.
-func (p *Policy) watchGround(s *catalog.State, who Principal, held standing, topicID string) Ground {
+func (p *Policy) watchGround(s *catalog.State, who Principal, held standing, topicID string, d *Decision) Ground {
 	if held.admin() || !p.options.PerResourceAuth {
 		if _, creates := held.permits(s, CreateSubscription); creates || s.HasWholeSubscription(topicID) {
 			return HasRole
 		}
-	} else if who.listedBy(s, s.ListedOnWholeSubscription, topicID) {
+	} else if who.listedBy(s, s.ListedOnWholeSubscription, topicID, &d.Group) {
 		return OnACL
 	}
 	return NoSubscription

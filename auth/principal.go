@@ -124,10 +124,14 @@ func (who Principal) inGroups(s *catalog.State, test func(group *catalog.Group, 
 	})
 }
 
-// listedBy tells whether listed holds for who's own id, or for that of one of their groups.
-func (who Principal) listedBy(s *catalog.State, listed func(id, resourceID string) bool, resourceID string) bool {
-	return listed(who.UserID, resourceID) ||
-		who.inGroups(s, func(group *catalog.Group, _ string) bool { return listed(group.ID, resourceID) })
+// listedBy tells whether listed holds for who's own id, or for that of a group of theirs, which it then names.
+func (who Principal) listedBy(s *catalog.State, listed func(id, resourceID string) bool, resourceID string, through *string) bool {
+	return listed(who.UserID, resourceID) || who.inGroups(s, func(group *catalog.Group, _ string) (found bool) {
+		if found = listed(group.ID, resourceID); found {
+			*through = group.Name
+		}
+		return found
+	})
 }
 
 // IsServiceAdmin tells whether who holds the service token or ServiceAdmin.
@@ -136,5 +140,5 @@ func (who Principal) IsServiceAdmin(s *catalog.State) bool { return who.standing
 // Sees tells whether a topic or subscription appears in who's lists: admins see
 // all, and others those that have them on the ACL.
 func (who Principal) Sees(s *catalog.State, resource *catalog.Resource) bool {
-	return who.standing(s, resource.ProjectID).admin() || who.listedBy(s, s.Listed, resource.ID)
+	return who.standing(s, resource.ProjectID).admin() || who.listedBy(s, s.Listed, resource.ID, new(string))
 }

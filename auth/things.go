@@ -94,26 +94,26 @@ func (p *Policy) isThings(s *catalog.State, topicID string) bool {
 
 // thingRole returns a role through which who may publish or watch a Thing's name.
 // Roles from several groups add up.
-func thingRole(s *catalog.State, who Principal, action Action, name string) (role string, allowed bool) {
+func thingRole(s *catalog.State, who Principal, action Action, name string) (role, through string, allowed bool) {
 	below, isThing := strings.CutPrefix(name, ThingsPrefix+"/")
 	thing, below, _ := strings.Cut(below, "/")
 	messageType, _, _ := strings.Cut(below, "/")
 	user := who.user(s)
 	switch {
 	case !isThing || thing == "" || user == nil || action != Publish && action != Watch:
-		return "", false
+		return "", "", false
 	case who.Unit == UnitPlugin:
-		return UnitPlugin, messageType != ""
+		return UnitPlugin, "", messageType != ""
 	case who.Unit == UnitDevice:
-		return UnitDevice, messageType != "" && publisherOf(thing) == who.CommonName
+		return UnitDevice, "", messageType != "" && publisherOf(thing) == who.CommonName
 	case thing == who.ownThing(user) && s.KnowsThing(thing) && roleMay(GroupThing, action, messageType):
-		return GroupThing, true
+		return GroupThing, "", true
 	}
 	allowed = who.inGroups(s, func(group *catalog.Group, held string) bool {
-		role = held
+		role, through = held, group.Name
 		return (group.Name == AllThings || s.HasThing(group.ID, thing)) && roleMay(held, action, messageType)
 	})
-	return role, allowed
+	return role, through, allowed
 }
 
 // thingExamples returns filters that overlap with filter wherever who's Things do.

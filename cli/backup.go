@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/sluicemq/sluice/auth/audit"
 	"github.com/sluicemq/sluice/cli/node"
 	"github.com/sluicemq/sluice/pubsub/archive"
 	"github.com/sluicemq/sluice/stores/catalog"
@@ -39,7 +40,7 @@ func backupCommand(process Process) *cobra.Command {
 		}
 		defer os.Remove(file.Name())
 		defer file.Close()
-		body, err := r.Download(r.command.Context(), fmt.Sprint("/v1/backup?messages=", !*noMessages))
+		body, err := r.Download(r.ctx, fmt.Sprint("/v1/backup?messages=", !*noMessages))
 		if err != nil {
 			return err
 		}
@@ -52,13 +53,16 @@ func backupCommand(process Process) *cobra.Command {
 				return emit(line)
 			})
 		})
+		if errors.Is(err, io.ErrUnexpectedEOF) {
+			err = fmt.Errorf("%w; the server broke off, and its log has the cause", err)
+		}
 		if err = errors.Join(err, file.Sync()); err == nil {
 			err = os.Rename(file.Name(), args[0])
 		}
 		if err != nil {
 			return fmt.Errorf("no backup was made: %w", err)
 		}
-		return r.say("Wrote %s, with %s.", escape(args[0]), describe(summary))
+		return r.report(map[string]any{"file": args[0], "messages": summary.Messages}, "Wrote %s, with %s.", args[0], describe(summary))
 	})
 }
 
@@ -71,6 +75,7 @@ func restoreCommand(process Process) *cobra.Command {
 		Args: cobra.ExactArgs(1),
 	}
 	check := command.Flags().Bool("check", false, "only tell whether the backup is whole")
+	acceptLoss := command.Flags().Bool("accept-lost-messages", false, "go on with empty topics where Kafka no longer has them")
 	return offlineCommand(process, command, func(o offline, args []string) error {
 		file, err := os.Open(args[0])
 		if err != nil {
@@ -88,19 +93,22 @@ func restoreCommand(process Process) *cobra.Command {
 		if _, err := file.Seek(0, io.SeekStart); err != nil {
 			return fmt.Errorf("a backup is read twice, so it must be a file: %w", err)
 		}
-		return o.load(archive.Read(file), "Restored %s. The server can be started.\n")
+		return o.load(archive.Read(file), *acceptLoss, "Restored %s. The server can be started.\n")
 	})
 }
 
-func (o offline) load(source archive.Source, closing string) error {
+func (o offline) load(source archive.Source, acceptLoss bool, closing string) error {
 	target, err := node.OpenBackends(o.ctx, o.Options, false)
 	if err != nil {
 		return err
 	}
-	summary, err := target.Load(o.ctx, source, func(s archive.Summary) { o.progress.say("Copied %s", describe(s)) })
+	target.AcceptLoss = acceptLoss
+	summary, err := target.Load(audit.Without(o.ctx), source, func(s archive.Summary) { o.progress.say("Copied %s", describe(s)) })
 	switch err = errors.Join(err, target.Close()); {
 	case errors.Is(err, archive.ErrInUse):
 		return fmt.Errorf("%w; set data_dir, or with MongoDB store_db, to a new one", err)
+	case errors.As(err, new(archive.MismatchError)):
+		return err
 	case err != nil:
 		return fmt.Errorf("%w; run this again to finish", err)
 	}
@@ -130,7 +138,7 @@ func migrateCommand(process Process) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		err = o.load(func(emit func(archive.Line) error) error { return source.Dump(o.ctx, true, emit) },
+		err = o.load(func(emit func(archive.Line) error) error { return source.Dump(o.ctx, true, emit) }, false,
 			"Moved %s. Start the nodes with the same kafka_hosts and store_host; data_dir is as it was.\n")
 		return errors.Join(err, source.Close())
 	})

@@ -16,19 +16,21 @@ import (
 )
 
 type certificate struct {
-	Serial, Name, OU, User, Certificate string
-	ExpiresOn                           string `json:"expires_on"`
-	Revoked                             bool
+	Serial      string `json:"serial"`
+	Name        string `json:"name"`
+	OU          string `json:"ou"`
+	User        string `json:"user"`
+	ExpiresOn   string `json:"expires_on"`
+	Revoked     bool   `json:"revoked"`
+	Certificate string `json:"certificate,omitempty"`
 }
 
 func certsCommand(process Process) *cobra.Command {
-	list := &cobra.Command{Use: "list", Short: "List the certificates issued", Example: "  sluice certs list", Args: cobra.NoArgs}
-	revoke := &cobra.Command{Use: "revoke SERIAL", Short: "End a certificate, also for connected clients", Example: "  sluice certs revoke 3f9c...", Args: cobra.ExactArgs(1)}
 	return parent("certs", "Issue, list and revoke client certificates",
 		issueCommand(process),
-		remoteCommand(process, list, listCertificates),
-		remoteCommand(process, revoke, func(r remote, args []string) error {
-			return r.call(http.MethodPost, "/v1/certificates/"+url.PathEscape(args[0])+":revoke", nil, nil)
+		remoteCommand(process, leaf("list", "List the certificates issued", "sluice certs list"), listCertificates),
+		remoteCommand(process, leaf("revoke SERIAL", "End a certificate, also for connected clients", "sluice certs revoke 3f9c..."), func(r remote, args []string) error {
+			return r.then(r.call(http.MethodPost, "/v1/certificates/"+url.PathEscape(args[0])+":revoke", nil, nil), "Revoked %s", args[0])
 		}))
 }
 
@@ -37,11 +39,10 @@ func listCertificates(r remote, _ []string) error {
 	if err := r.call(http.MethodGet, "/v1/certificates", nil, &answer); err != nil {
 		return err
 	}
-	rows := [][]string{{"SERIAL", "NAME", "OU", "EXPIRES", "REVOKED"}}
-	for _, c := range answer.Certificates {
-		rows = append(rows, []string{c.Serial, c.Name, c.OU, c.ExpiresOn, fmt.Sprint(c.Revoked)})
-	}
-	return table(r.Stdout, rows)
+	return list(r, answer.Certificates, "No certificate has been issued.", "SERIAL,NAME,OU,EXPIRES,REVOKED",
+		func(c certificate) []string {
+			return []string{c.Serial, c.Name, c.OU, c.ExpiresOn, fmt.Sprint(c.Revoked)}
+		})
 }
 
 func issueCommand(process Process) *cobra.Command {
@@ -84,7 +85,7 @@ func issueCommand(process Process) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return r.say("Wrote %s\nSerial %s, for the user %s, until %s", written, issued.Serial, issued.User, issued.ExpiresOn)
+		return r.report(issued, "Wrote %s\nSerial %s, for the user %s, until %s", written, issued.Serial, issued.User, issued.ExpiresOn)
 	})
 }
 

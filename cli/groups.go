@@ -2,42 +2,30 @@ package cli
 
 import (
 	"maps"
-	"net/http"
-	"net/url"
 	"slices"
 
 	"github.com/spf13/cobra"
 )
 
-func groupsCommand(process Process) *cobra.Command {
-	list := &cobra.Command{Use: "list", Short: "List every group's members", Example: "  sluice groups list", Args: cobra.NoArgs}
-	setRole := &cobra.Command{
-		Use: "set-role GROUP MEMBER ROLE", Short: "Give a user or a Thing a role: view, control, manage, admin, thing, plugin, or none to remove",
-		Example: "  sluice groups set-role kitchen ana control\n  sluice groups set-role kitchen urn:home:gateway1:kettle thing", Args: cobra.ExactArgs(3),
-	}
-	remove := &cobra.Command{Use: "delete GROUP", Short: "Delete a group", Example: "  sluice groups delete kitchen", Args: cobra.ExactArgs(1)}
+func groupsCommand(p Process) *cobra.Command {
+	setRole := leaf("set-role GROUP MEMBER ROLE", "Give a user or a Thing a role: view, control, manage, admin, thing, plugin, or none to remove",
+		"sluice groups set-role kitchen ana control", "sluice groups set-role kitchen urn:home:gateway1:kettle thing")
 	return parent("groups", "Manage groups of users and Things",
-		remoteCommand(process, list, listGroups),
-		remoteCommand(process, setRole, func(r remote, args []string) error {
-			return r.call(http.MethodPost, "/v1/groups/"+url.PathEscape(args[0])+":setRole", map[string]string{"member": args[1], "role": args[2]}, nil)
+		remoteCommand(p, leaf("list", "List every group's members", "sluice groups list"), listGroups),
+		remoteCommand(p, setRole, func(r remote, args []string) error {
+			return r.then(r.SetGroupRole(r.ctx, args[0], args[1], args[2]), "%s has the role %s in %s", args[1], args[2], args[0])
 		}),
-		remoteCommand(process, remove, func(r remote, args []string) error {
-			return r.call(http.MethodDelete, "/v1/groups/"+url.PathEscape(args[0]), nil, nil)
-		}))
+		deleteCommand(p, leaf("delete GROUP", "Delete a group", "sluice groups delete kitchen"), "the group %s",
+			func(r remote, name string) error { return r.DeleteGroup(r.ctx, name) }))
 }
 
 func listGroups(r remote, _ []string) error {
-	var answer struct {
-		Groups []struct {
-			Name    string
-			Members map[string]string
-		}
-	}
-	if err := r.call(http.MethodGet, "/v1/groups", nil, &answer); err != nil {
+	groups, err := r.Groups(r.ctx)
+	if err != nil {
 		return err
 	}
 	rows := [][]string{{"GROUP", "MEMBER", "ROLE"}}
-	for _, group := range slices.Backward(answer.Groups) {
+	for _, group := range groups {
 		if len(group.Members) == 0 {
 			rows = append(rows, []string{group.Name, "", ""})
 		}
@@ -45,5 +33,5 @@ func listGroups(r remote, _ []string) error {
 			rows = append(rows, []string{group.Name, member, group.Members[member]})
 		}
 	}
-	return table(r.Stdout, rows)
+	return r.show(groups, rows)
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 	"go.mongodb.org/mongo-driver/v2/x/mongo/driver/connstring"
 
+	"github.com/sluicemq/sluice/auth/audit"
 	"github.com/sluicemq/sluice/cli/importer"
 	"github.com/sluicemq/sluice/cli/node"
 	"github.com/sluicemq/sluice/stores"
@@ -74,7 +75,7 @@ func importARGO(o offline, from string, dryRun bool) (err error) {
 			_, _ = fmt.Fprintln(o.Stdout, escape(fmt.Sprintf("%s %.300s: %s", collection, name, what)))
 		},
 	}
-	if err := im.Run(o.ctx); err != nil {
+	if err := im.Run(audit.By(o.ctx, audit.Actor{Entrance: audit.Import})); err != nil {
 		return fmt.Errorf("%w; the import can be run again", err)
 	}
 	rows := [][]string{{""}, {"", "ADDED", "UPDATED", "UNCHANGED", "KEPT", "LEFT OUT"}}

@@ -2,10 +2,7 @@ package cli
 
 import (
 	"context"
-	"fmt"
-	"io"
 	"slices"
-	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -22,7 +19,7 @@ type offline struct {
 	progress *progress
 }
 
-func offlineCommand(process Process, command *cobra.Command, run func(o offline, args []string) error) *cobra.Command {
+func addSettings(command *cobra.Command) *pflag.FlagSet {
 	settings := pflag.NewFlagSet("settings", pflag.ContinueOnError)
 	config.AddFlags(settings)
 	settings.VisitAll(func(flag *pflag.Flag) {
@@ -31,6 +28,11 @@ func offlineCommand(process Process, command *cobra.Command, run func(o offline,
 	})
 	command.Flags().SetNormalizeFunc(settings.GetNormalizeFunc())
 	command.Flags().AddFlagSet(settings)
+	return settings
+}
+
+func offlineCommand(process Process, command *cobra.Command, run func(o offline, args []string) error) *cobra.Command {
+	settings := addSettings(command)
 	command.RunE = func(command *cobra.Command, args []string) error {
 		loaded, log, err := loadSettings(settings, process)
 		if err != nil {
@@ -39,19 +41,4 @@ func offlineCommand(process Process, command *cobra.Command, run func(o offline,
 		return run(offline{process, node.Options{Config: loaded, Log: log}, command.Context(), newProgress(process.Stderr)}, args)
 	}
 	return command
-}
-
-// progress says how long work is going, once a second and not before.
-type progress struct {
-	out  io.Writer
-	last time.Time
-}
-
-func newProgress(out io.Writer) *progress { return &progress{out, time.Now()} }
-
-func (p *progress) say(format string, args ...any) {
-	if time.Since(p.last) >= time.Second {
-		p.last = time.Now()
-		_, _ = fmt.Fprintf(p.out, format+"...\n", args...)
-	}
 }

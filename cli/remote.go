@@ -1,17 +1,17 @@
 package cli
 
 import (
+	"bufio"
 	"cmp"
+	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"os"
-	"strconv"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -23,63 +23,136 @@ import (
 	"github.com/sluicemq/sluice/config/textfile"
 )
 
+// packagedConfig is where the Debian package keeps the configuration.
+const packagedConfig = "/etc/sluice/config.json"
+
 // remote is a command that calls a running server.
 type remote struct {
 	*client.Client
 	Process
-	command *cobra.Command
+	ctx  context.Context
+	json bool
+	// project is that of a name that gives none.
+	project string
+}
+
+// unreachableError means that no server answered.
+type unreachableError struct{ error }
+
+// connection is the flags that say which server to call, and as whom.
+type connection struct {
+	url, keyFile, caFile, project string
+	json                          bool
+	retryFor                      time.Duration
+	server                        *pflag.FlagSet
 }
 
 // remoteCommand makes a command that finds its server as that server would find
 // its settings, so that beside one it needs no flags.
 func remoteCommand(process Process, command *cobra.Command, run func(r remote, args []string) error) *cobra.Command {
-	flags := command.Flags()
-	url := flags.String("url", "", "the server (default $SLUICE_URL, or the one that config.json describes)")
-	keyFile := flags.String("key-file", "", "`file` that holds an API key (default $SLUICE_KEY, service_token, or admin.key in data_dir)")
-	caFile := flags.String("ca-file", "", "PEM `file` of the CA that vouches for the server (default its own, in data_dir)")
-	server := pflag.NewFlagSet("server", pflag.ContinueOnError)
-	config.AddFlags(server)
+	flags, c := command.Flags(), &connection{server: pflag.NewFlagSet("server", pflag.ContinueOnError)}
+	flags.SortFlags = false
+	flags.BoolVar(&c.json, "json", false, "print JSON, for scripts")
+	if flags.Lookup("project") == nil {
+		flags.StringVarP(&c.project, "project", "p", "", "`project` of names that give none (default $SLUICE_PROJECT)")
+	}
+	flags.StringVar(&c.url, "url", "", "the server (default $SLUICE_URL, or the one that runs here)")
+	flags.StringVar(&c.keyFile, "key-file", "", "`file` that holds an API key (default $SLUICE_KEY, service_token, or admin.key in data_dir)")
+	flags.StringVar(&c.caFile, "ca-file", "", "PEM `file` of the CA that vouches for the server (default its own, in data_dir)")
+	flags.DurationVar(&c.retryFor, "retry-for", 2*time.Second, "how long to keep trying through an outage")
+	config.AddFlags(c.server)
 	for _, name := range []string{"config", "data-dir"} {
-		flags.AddFlag(server.Lookup(name))
+		flags.AddFlag(c.server.Lookup(name))
 	}
 	command.RunE = func(command *cobra.Command, args []string) error {
-		settings, _, err := config.Load(server, process.Environ)
-		if err != nil {
-			return err
+		return c.with(command.Context(), process, func(r remote) error { return run(r, args) })
+	}
+	command.ValidArgsFunction = func(command *cobra.Command, args []string, typed string) (words []string, directive cobra.ShellCompDirective) {
+		ctx, cancel := context.WithTimeout(command.Context(), 2*time.Second)
+		defer cancel()
+		placeholder := placeholderAt(command.Use, len(args))
+		if placeholder == "FILE" {
+			return nil, cobra.ShellCompDirectiveDefault
 		}
-		key, err := findKey(*keyFile, config.Getenv(process.Environ, "SLUICE_KEY"), settings)
-		if err != nil {
-			return err
-		}
-		trust, ownCA := &tls.Config{MinVersion: tls.VersionTLS12}, node.CAFile(settings.DataDir)
-		if _, err := os.Stat(ownCA); err == nil && settings.Certificate == "" {
-			*caFile = cmp.Or(*caFile, ownCA)
-		}
-		if *caFile != "" {
-			if trust.RootCAs, err = node.LoadRoots("--ca-file", *caFile); err != nil {
-				return err
-			}
-		}
-		transport := &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: trust}
-		defer transport.CloseIdleConnections()
-		address := cmp.Or(*url, config.Getenv(process.Environ, "SLUICE_URL"), localURL(settings))
-		return run(remote{client.New(address, client.Options{Key: key, HTTP: &http.Client{Transport: transport, Timeout: time.Minute}}), process, command}, args)
+		directive = cobra.ShellCompDirectiveNoFileComp
+		_ = c.with(ctx, process, func(r remote) error { // With no server there is nothing to offer.
+			words, directive = r.complete(placeholder, typed)
+			return nil
+		})
+		return words, directive
 	}
 	return command
 }
 
+func (c *connection) with(ctx context.Context, process Process, run func(remote) error) error {
+	settings, err := c.settings(process)
+	if err != nil {
+		return err
+	}
+	key, err := findKey(c.keyFile, config.Getenv(process.Environ, "SLUICE_KEY"), settings)
+	if err != nil {
+		return err
+	}
+	trust, ownCA := &tls.Config{MinVersion: tls.VersionTLS12}, node.CAFile(settings.DataDir)
+	if exists(ownCA) && settings.Certificate == "" {
+		c.caFile = cmp.Or(c.caFile, ownCA)
+	}
+	if c.caFile != "" {
+		if trust.RootCAs, err = node.LoadRoots("--ca-file", c.caFile); err != nil {
+			return err
+		}
+	}
+	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: trust, MaxIdleConnsPerHost: 16}
+	defer transport.CloseIdleConnections()
+	address := cmp.Or(c.url, config.Getenv(process.Environ, "SLUICE_URL"), localURL(settings))
+	if !strings.HasPrefix(address, "http://") && !strings.HasPrefix(address, "https://") {
+		return usagef("the server's URL must start with https:// or http://")
+	}
+	err = run(remote{
+		Client: client.New(address, client.Options{
+			Key: key, KeyInQuery: settings.AuthOption == config.KeyInQuery, HTTP: &http.Client{Transport: transport, Timeout: 90 * time.Second}, RetryFor: max(c.retryFor, 1),
+		}),
+		Process: process, ctx: ctx, json: c.json, project: cmp.Or(c.project, config.Getenv(process.Environ, "SLUICE_PROJECT")),
+	})
+	if _, failed := errors.AsType[*url.Error](err); failed && ctx.Err() == nil && client.Temporary(err) {
+		return unreachableError{fmt.Errorf("%w; start a server with sluice, or name one with --url", err)}
+	}
+	return err
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
+}
+
+// settings are the package's if nothing here, or in the flags, speaks of another server.
+func (c *connection) settings(process Process) (config.Config, error) {
+	settings, _, err := config.Load(c.server, process.Environ)
+	named := c.server.Lookup("config").Changed || c.url+config.Getenv(process.Environ, "SLUICE_URL") != ""
+	if _, unreadable := textfile.Read(packagedConfig); err == nil && !named && unreadable == nil && !exists("config.json") && !exists(settings.DataDir) {
+		_ = c.server.Set("config", packagedConfig) // Any text will do for it.
+		settings, _, err = config.Load(c.server, process.Environ)
+	}
+	return settings, err
+}
+
 func findKey(keyFile, fromEnvironment string, settings config.Config) (string, error) {
 	if key := cmp.Or(fromEnvironment, settings.ServiceToken); key != "" && keyFile == "" {
-		return key, nil
+		return strings.TrimSpace(key), nil
 	}
 	key, err := textfile.Read(cmp.Or(keyFile, node.AdminKeyFile(settings.DataDir)))
-	if err != nil {
+	if errors.Is(err, os.ErrPermission) {
+		return "", fmt.Errorf("no API key; set SLUICE_KEY or --key-file, or run this with sudo: %w", err)
+	} else if err != nil {
 		return "", fmt.Errorf("no API key; set SLUICE_KEY or --key-file, or run this in the server's folder: %w", err)
 	}
 	return strings.TrimSpace(string(key)), nil
 }
 
 func localURL(settings config.Config) string {
+	if running, err := textfile.Read(node.AddressFile(settings.DataDir)); err == nil {
+		return strings.TrimSpace(string(running))
+	}
 	scheme, host := "http://", settings.BindIP
 	if settings.Secure() {
 		scheme = "https://"
@@ -91,34 +164,22 @@ func localURL(settings config.Config) string {
 }
 
 func (r remote) call(method, path string, body, answer any) error {
-	return r.Do(r.command.Context(), method, path, body, answer)
+	return r.Do(r.ctx, method, path, body, answer)
 }
 
-func (r remote) say(format string, args ...any) error {
-	_, err := fmt.Fprintf(r.Stdout, format+"\n", args...)
-	return err
-}
-
-// escape spells out whatever a terminal could take for a command.
-func escape(text string) string {
-	quoted := strconv.QuoteToGraphic(text)
-	return strings.ReplaceAll(quoted[1:len(quoted)-1], `\"`, `"`)
-}
-
-func table(out io.Writer, rows [][]string) (err error) {
-	columns := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	for _, row := range rows {
-		for i, cell := range row {
-			row[i] = escape(cell)
+// deleteCommand asks first, if there is a person to ask.
+func deleteCommand(process Process, command *cobra.Command, what string, run func(r remote, name string) error) *cobra.Command {
+	yes := command.Flags().BoolP("yes", "y", false, "do not ask")
+	return remoteCommand(process, command, func(r remote, args []string) error {
+		if !*yes && isTerminal(r.Stdin) {
+			_, _ = fmt.Fprintf(r.Stderr, "Delete "+what+"? [y/N] ", escape(args[0]))
+			if answer, _ := bufio.NewReader(r.Stdin).ReadString('\n'); !strings.HasPrefix(strings.ToLower(answer), "y") {
+				return errors.New("nothing was deleted")
+			}
 		}
-		_, writeErr := fmt.Fprintln(columns, strings.Join(row, "\t"))
-		err = errors.Join(err, writeErr)
-	}
-	return errors.Join(err, columns.Flush())
-}
-
-func parent(use, short string, children ...*cobra.Command) *cobra.Command {
-	command := &cobra.Command{Use: use, Short: short, Args: cobra.NoArgs, RunE: func(command *cobra.Command, _ []string) error { return command.Help() }}
-	command.AddCommand(children...)
-	return command
+		if err := run(r, args[0]); err != nil {
+			return err
+		}
+		return r.say("Deleted "+what, args[0])
+	})
 }

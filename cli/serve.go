@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 
 	"github.com/sirupsen/logrus"
@@ -89,6 +88,9 @@ func welcome(server *node.Node, settings config.Config) string {
 	}
 	text := fmt.Sprintf("Sluice %s is listening on %s\n  MQTT:        %s\n  messages in: %s\n  policy in:   %s\n",
 		node.Release, server.URL, cmp.Or(server.MQTTURL, "off"), messages, policy)
+	if settings.Console {
+		text += "  console:     " + server.URL + "/console\n"
+	}
 	if server.HooksURL != "" {
 		text += "  hooks:       " + server.HooksURL + "\n"
 	}
@@ -96,20 +98,11 @@ func welcome(server *node.Node, settings config.Config) string {
 		text += fmt.Sprintf("\nMade the user %s. Its key is shown only now, and saved in %s:\n  %s\n", admin.Name, admin.KeyFile, admin.Key)
 	}
 
-	key := "YOUR_KEY"
-	keyFile := node.AdminKeyFile(settings.DataDir)
-	if _, err := os.Stat(keyFile); err == nil && settings.ServiceToken == "" {
-		key = "$(cat " + shellQuote(keyFile) + ")"
+	command := "sluice topics create demo/news --parents --subscription inbox"
+	if settings.DataDir != config.Default().DataDir {
+		command += " --data-dir " + shellQuote(settings.DataDir)
 	}
-	project := server.URL + "/v1/projects/demo"
-	request := fmt.Sprintf(`"%s?key=%s"`, project, key)
-	if settings.AuthOption == config.KeyInHeader {
-		request = fmt.Sprintf(`-H "x-api-key: %s" %s`, key, project)
-	}
-	if settings.TLS == config.TLSAuto && settings.Certificate == "" {
-		request = "--cacert " + shellQuote(node.CAFile(settings.DataDir)) + " " + request
-	}
-	return text + "\nTry making a project; the README goes on from there to a first message:\n  curl " + request + " -d '{}'\n\n"
+	return text + "\nTry this in another terminal; the README goes on from there to a first message:\n  " + command + "\n\n"
 }
 
 func shellQuote(text string) string { return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'" }

@@ -1,115 +1,163 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"io"
-	"math"
-	"net/http"
-	"net/url"
 	"os"
+	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
-	"github.com/sluicemq/sluice/auth/password"
+	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/client"
-	"github.com/sluicemq/sluice/config/textfile"
-	"github.com/sluicemq/sluice/stores/catalog"
 )
 
-func usersCommand(process Process) *cobra.Command {
-	set := &cobra.Command{
-		Use: "set-password NAME", Short: "Set a password from a prompt or standard input, making the user if need be",
-		Example: "  sluice users set-password ana\n  sluice users set-password ana < password.txt", Args: cobra.ExactArgs(1),
-	}
-	bulk := &cobra.Command{
-		Use: "import-passwords FILE", Short: "Set passwords from a hub.passwd file of NAME:ARGON2ID-HASH lines, making users if need be",
-		Example: "  sluice users import-passwords hub.passwd", Args: cobra.ExactArgs(1),
-	}
-	return parent("users", "Set users' passwords",
-		remoteCommand(process, set, func(r remote, args []string) error {
-			secret, err := r.readPassword()
+func usersCommand(p Process) *cobra.Command {
+	refresh := leaf("refresh-key USER", "End a user's key, and make a new one", "sluice users refresh-key ana --save-key ana.key")
+	saver := addKeySaver(refresh)
+	return parent("users", "Manage users, their keys and their passwords",
+		remoteCommand(p, leaf("list", "List every user", "sluice users list"), func(r remote, _ []string) error {
+			users, err := r.Users(r.ctx)
 			if err != nil {
 				return err
 			}
-			return r.setPassword(args[0], "password", secret)
+			return list(r, users, "There are no users. Make one with: sluice users create NAME", "USER,ROLES,EMAIL",
+				func(u client.User) []string { return []string{u.Name, joined(rolesOf(u)), u.Email} })
 		}),
-		remoteCommand(process, bulk, importPasswords))
+		createUserCommand(p),
+		remoteCommand(p, leaf("show [USER]", "Describe a user, or yourself", "sluice users show ana"), showUser),
+		remoteCommand(p, refresh, func(r remote, args []string) error {
+			return saver.save(r, "Made a new key for", func() (client.User, error) { return r.RefreshKey(r.ctx, args[0]) })
+		}),
+		remoteCommand(p, leaf("set-service-roles USER [ROLE...]", "Give a user exactly these service-wide roles", "sluice users set-service-roles prometheus metrics_viewer"),
+			func(r remote, args []string) error {
+				return r.then(r.UpdateUser(r.ctx, client.User{Name: args[0], ServiceRoles: args[1:]}), "%s has the service roles [%s]", args[0], joined(args[1:]))
+			}),
+		deleteCommand(p, leaf("delete USER", "Delete a user", "sluice users delete ana"), "the user %s", func(r remote, name string) error { return r.DeleteUser(r.ctx, name) }),
+		setPasswordCommand(p),
+		remoteCommand(p, leaf("import-passwords FILE", "Set passwords from a hub.passwd file of NAME:ARGON2ID-HASH lines, making users if need be",
+			"sluice users import-passwords hub.passwd"), importPasswords))
 }
 
-func (r remote) readPassword() (string, error) {
-	if keyboard, is := r.Stdin.(*os.File); is && term.IsTerminal(int(keyboard.Fd())) {
-		var typed [2][]byte
-		for i, prompt := range []string{"Password: ", "Again: "} {
-			var err error
-			fmt.Fprint(r.Stderr, prompt)
-			typed[i], err = term.ReadPassword(int(keyboard.Fd()))
-			fmt.Fprintln(r.Stderr)
-			if err != nil {
-				return "", err
-			}
-		}
-		if string(typed[0]) != string(typed[1]) {
-			return "", errors.New("the two passwords differ")
-		}
-		return string(typed[0]), nil
+func rolesOf(user client.User) []string {
+	roles := slices.Clone(user.ServiceRoles)
+	for _, m := range user.Projects {
+		roles = append(roles, m.Project+"/"+strings.Join(m.Roles, "+"))
 	}
-	raw, err := io.ReadAll(io.LimitReader(r.Stdin, 8<<10))
-	if err == nil {
-		raw, err = textfile.Decode(raw)
-	}
-	if err == nil && !utf8.Valid(raw) {
-		err = errors.New("the password is not UTF-8")
-	}
-	line, _, _ := strings.Cut(string(raw), "\n")
-	return strings.TrimSuffix(line, "\r"), err
+	return roles
 }
 
-func (r remote) setPassword(name, field, value string) error {
-	path, body := "/v1/users/"+url.PathEscape(name), map[string]string{field: value}
-	err := r.call(http.MethodPost, path+":setPassword", body, nil)
-	if !client.HasCode(err, http.StatusNotFound) {
-		return err
-	}
-	if err := r.call(http.MethodPost, path, struct{}{}, nil); err != nil {
-		return err
-	}
-	if err := r.call(http.MethodPost, path+":setPassword", body, nil); err != nil {
-		return err
-	}
-	return r.say("Made the user %s", name)
-}
-
-// importPasswords checks the whole file before it changes anything.
-func importPasswords(r remote, args []string) error {
-	text, err := textfile.Read(args[0])
+func showUser(r remote, args []string) error {
+	user, err := r.User(r.ctx, append(args, "profile")[0])
 	if err != nil {
 		return err
 	}
-	var users [][2]string
-	seen := map[string]bool{}
-	for i, line := range strings.Split(string(text), "\n") {
-		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
-			continue
+	rows := [][]string{{"User", user.Name}, {"Email", user.Email}, {"Description", user.Description}, {"Roles", joined(rolesOf(user))}, {"Created", when(user.CreatedOn)}}
+	for _, m := range user.Projects {
+		rows = append(rows, []string{"On ACLs in " + m.Project, joined(slices.Concat(m.Topics, m.Subscriptions))})
+	}
+	return r.show(user, rows)
+}
+
+// keySaver shows a new key, or puts it in a file.
+type keySaver struct{ path string }
+
+func addKeySaver(command *cobra.Command) *keySaver {
+	saver := new(keySaver)
+	command.Flags().StringVar(&saver.path, "save-key", "", "write the key to this new `file`, which only you can read, rather than print it")
+	return saver
+}
+
+// save opens the file first, so that no key is made that cannot be saved.
+func (s *keySaver) save(r remote, did string, makeKey func() (client.User, error)) error {
+	if s.path == "" {
+		user, err := makeKey()
+		if user.Key == "" {
+			return err
 		}
-		name, hash, _ := strings.Cut(line, ":")
-		name, hash = strings.TrimSpace(name), strings.TrimSpace(hash)
-		err := errors.Join(catalog.CheckName(name, math.MaxInt), password.CheckHash(hash))
-		if seen[name] {
-			err = errors.New("the name is listed twice")
+		return cmp.Or(r.report(user, "%s %s. The key is shown only now:\n%s", did, user.Name, user.Key), err)
+	}
+	file, err := os.OpenFile(s.path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return fmt.Errorf("--save-key: %w", err)
+	}
+	user, err := makeKey()
+	if user.Key == "" {
+		return errors.Join(err, file.Close(), os.Remove(s.path))
+	}
+	_, writeErr := fmt.Fprintln(file, user.Key)
+	if err := errors.Join(err, writeErr, file.Close()); err != nil {
+		return err
+	}
+	user.Key = ""
+	return r.report(user, "%s %s, and saved the key in %s", did, user.Name, s.path)
+}
+
+func createUserCommand(p Process) *cobra.Command {
+	command := leaf("create NAME", "Create a user with a key, and give them access",
+		"sluice users create ana --publisher-of demo/news --save-key ana.key", "sluice users create bo --consumer-of demo/inbox", "sluice users create boss --role demo/project_admin")
+	var user client.User
+	flags, saver := command.Flags(), addKeySaver(command)
+	published := flags.StringSlice("publisher-of", nil, "give the role publisher, and a place on this `topic`'s ACL")
+	consumed := flags.StringSlice("consumer-of", nil, "give the role consumer, and a place on this `subscription`'s ACL")
+	roles := flags.StringSlice("role", nil, "a `role` in a project, as PROJECT/ROLE")
+	flags.StringSliceVar(&user.ServiceRoles, "service-role", nil, "a `role` that counts everywhere, such as service_admin")
+	flags.StringVar(&user.Email, "email", "", "their address")
+	return remoteCommand(p, command, func(r remote, args []string) error {
+		user.Name = args[0]
+		for _, text := range *roles {
+			n, err := r.parse(text, "")
+			if err != nil {
+				return usagef("--role takes PROJECT/ROLE, not %q", text)
+			}
+			addRole(&user, n.project, n.short)
+		}
+		topicACLs, topicErr := r.placesFor(&user, *published, topics, auth.Publisher)
+		subscriptionACLs, err := r.placesFor(&user, *consumed, subscriptions, auth.Consumer)
+		if err := cmp.Or(topicErr, err); err != nil {
+			return err
+		}
+		return saver.save(r, "Created the user", func() (client.User, error) { return r.createUser(user, slices.Concat(topicACLs, subscriptionACLs)) })
+	})
+}
+
+func addRole(user *client.User, project, role string) {
+	i := slices.IndexFunc(user.Projects, func(m client.Membership) bool { return m.Project == project })
+	if i < 0 {
+		i, user.Projects = len(user.Projects), append(user.Projects, client.Membership{Project: project})
+	}
+	user.Projects[i].Roles = append(user.Projects[i].Roles, role)
+}
+
+// placesFor makes sure of each ACL first, so that a misspelling leaves no user half made.
+func (r remote) placesFor(user *client.User, texts []string, kind, role string) (places []client.Resource, _ error) {
+	for _, text := range texts {
+		n, err := r.parse(text, kind)
+		if err == nil {
+			_, err = r.resourceOf(n).ACL(r.ctx)
 		}
 		if err != nil {
-			return fmt.Errorf("%s, line %d: %w; nothing was imported", args[0], i+1, err)
+			return nil, fmt.Errorf("%s: %w", text, err)
 		}
-		users, seen[name] = append(users, [2]string{name, hash}), true
+		addRole(user, n.project, role)
+		places = append(places, r.resourceOf(n))
 	}
-	for done, user := range users {
-		if err := r.setPassword(user[0], "passwordHash", user[1]); err != nil {
-			return fmt.Errorf("%s, after %d users; running this again is safe: %w", user[0], done, err)
+	return places, nil
+}
+
+// createUser takes the way that is open to a project's admin too, where that will do.
+func (r remote) createUser(wanted client.User, places []client.Resource) (user client.User, err error) {
+	if len(wanted.Projects) == 1 && len(wanted.ServiceRoles) == 0 {
+		user, err = r.CreateMember(r.ctx, wanted.Projects[0].Project, wanted)
+	} else {
+		user, err = r.CreateUser(r.ctx, wanted)
+	}
+	for i := 0; i < len(places) && err == nil; i++ {
+		if err = places[i].EditACL(r.ctx, client.ACLEdit{Add: []string{user.Name}}); err != nil {
+			err = fmt.Errorf("created the user, but could not put them on the ACL of %s: %w", places[i].Name(), err)
 		}
 	}
-	return r.say("Imported %d passwords", len(users))
+	return user, err
 }

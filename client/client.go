@@ -1,5 +1,10 @@
 // Package client calls a Sluice server from Go.
 //
+// Name a Topic or a Subscription, and call its methods. Publisher batches messages,
+// and Receive hands them to a function, at least once. Calls that can be repeated
+// without harm are, with backoff. A refusal is an *Error, which errors.Is matches
+// with ErrNotFound and its like.
+//
 // A Client signs its requests with an API key, a certificate in its HTTP client,
 // or a login whose tokens it keeps fresh. A Verifier lets another service check
 // those tokens without calling Sluice.
@@ -7,27 +12,37 @@ package client
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"strings"
+	"sync"
 	"time"
 )
 
 const (
-	defaultTimeout = 90 * time.Second
-	maxAnswerBytes = 1 << 30
+	defaultTimeout  = 90 * time.Second
+	defaultRetryFor = time.Minute
+	idleConnections = 64
+	maxAnswerBytes  = 1 << 30
 )
 
 // Options are all optional.
 type Options struct {
 	// Key is an API key. A login takes its place.
 	Key string
+	// KeyInQuery sends it in the URL, for a server whose auth_option is "key".
+	KeyInQuery bool
 	// HTTP makes the requests. Give one for a private CA or a client certificate.
 	HTTP *http.Client
+	// RetryFor is how long a call goes on through an outage. The default is a minute; a negative one makes one attempt.
+	RetryFor time.Duration
+	// AllowDuplicates spares the server two writes for each publish. One that is retried may then be stored twice.
+	AllowDuplicates bool
 }
 
 // Client is safe for concurrent use.
@@ -35,40 +50,37 @@ type Client struct {
 	url     string
 	options Options
 	login   login
+	buffers sync.Pool
 }
 
 // New returns a client of the server at url, such as https://sluice.example.org:8080.
 func New(url string, options Options) *Client {
 	if options.HTTP == nil {
 		options.HTTP = &http.Client{Timeout: defaultTimeout}
+		if usual, is := http.DefaultTransport.(*http.Transport); is {
+			transport := usual.Clone()
+			transport.MaxIdleConnsPerHost, options.HTTP.Transport = idleConnections, transport
+		}
 	}
+	options.RetryFor = cmp.Or(options.RetryFor, defaultRetryFor)
 	return &Client{url: strings.TrimSuffix(url, "/"), options: options, login: login{turn: make(chan struct{}, 1)}}
 }
 
-// Error is the server's refusal of a request.
-type Error struct {
-	// Code is the HTTP status.
-	Code    int    `json:"code"`
-	Message string `json:"message"`
-	Detail  string `json:"detail"`
-}
-
-func (e *Error) Error() string {
-	return strings.TrimSuffix(fmt.Sprintf("%s (%d): %s", e.Message, e.Code, e.Detail), ": ")
-}
-
-// Do makes any request of the API, such as GET /v1/projects. body and answer are
+// Do makes any request of the API, such as GET /v1/projects, once. body and answer are
 // JSON, and either may be nil. A refusal is an *Error.
 func (c *Client) Do(ctx context.Context, method, path string, body, answer any) error {
-	return c.signed(ctx, func(bearer string) error { return c.send(ctx, bearer, method, path, body, answer) })
+	return c.do(ctx, request{method: method, path: path, body: body, answer: answer})
 }
 
 // Download is a GET whose answer is read as it comes, for as long as ctx lasts. The caller closes it.
 func (c *Client) Download(ctx context.Context, path string) (body io.ReadCloser, err error) {
 	patient := *c.options.HTTP
 	patient.Timeout = 0
-	err = c.signed(ctx, func(bearer string) (err error) {
-		body, err = c.open(ctx, &patient, bearer, http.MethodGet, path, nil)
+	err = c.signed(ctx, func(bearer string) error {
+		response, err := c.open(ctx, &patient, bearer, request{method: http.MethodGet, path: path}) //nolint:bodyclose // The caller does.
+		if err == nil {
+			body = response.Body
+		}
 		return err
 	})
 	return body, err
@@ -92,49 +104,68 @@ func (c *Client) signed(ctx context.Context, attempt func(bearer string) error) 
 	return attempt(token)
 }
 
-// HasCode tells whether err is an *Error with that HTTP status.
-func HasCode(err error, code int) bool {
-	refusal, is := errors.AsType[*Error](err)
-	return is && refusal.Code == code
+type request struct {
+	method, path   string
+	body, answer   any
+	idempotencyKey string
+	repeatable     bool
 }
 
-func (c *Client) send(ctx context.Context, bearer, method, path string, body, answer any) error {
-	opened, err := c.open(ctx, c.options.HTTP, bearer, method, path, body)
+// encoded is a body that is JSON already.
+type encoded []byte
+
+func (c *Client) do(ctx context.Context, r request) error {
+	return c.signed(ctx, func(bearer string) error { return c.send(ctx, bearer, r) })
+}
+
+func (c *Client) send(ctx context.Context, bearer string, r request) error {
+	response, err := c.open(ctx, c.options.HTTP, bearer, r)
 	if err != nil {
 		return err
 	}
-	defer opened.Close()
-	received, err := io.ReadAll(io.LimitReader(opened, maxAnswerBytes))
-	if err != nil || answer == nil || len(received) == 0 {
+	defer response.Body.Close()
+	buffer, pooled := c.buffers.Get().(*bytes.Buffer)
+	if !pooled {
+		buffer = new(bytes.Buffer)
+	}
+	defer c.buffers.Put(buffer)
+	buffer.Reset()
+	if _, err := buffer.ReadFrom(io.LimitReader(response.Body, maxAnswerBytes)); err != nil || r.answer == nil || buffer.Len() == 0 {
 		return err
 	}
-	return json.Unmarshal(received, answer)
+	if page, is := r.answer.(*Page); is {
+		return page.decode(buffer.Bytes())
+	}
+	return json.Unmarshal(buffer.Bytes(), r.answer)
 }
 
-func (c *Client) open(ctx context.Context, via *http.Client, bearer, method, path string, body any) (_ io.ReadCloser, err error) {
-	var encoded []byte
-	if body != nil {
-		if encoded, err = json.Marshal(body); err != nil {
+func (c *Client) open(ctx context.Context, via *http.Client, bearer string, r request) (_ *http.Response, err error) {
+	body, ready := r.body.(encoded)
+	if r.body != nil && !ready {
+		if body, err = json.Marshal(r.body); err != nil {
 			return nil, err
 		}
 	}
-	request, err := http.NewRequestWithContext(ctx, method, c.url+path, bytes.NewReader(encoded))
+	outgoing, err := http.NewRequestWithContext(ctx, r.method, c.url+r.path, bytes.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
-	request.Header.Set("Content-Type", "application/json")
-	if bearer != "" {
-		request.Header.Set("Authorization", "Bearer "+bearer)
+	outgoing.Header.Set("Content-Type", "application/json")
+	if c.options.KeyInQuery && bearer == c.options.Key {
+		outgoing.URL.RawQuery = strings.TrimPrefix(outgoing.URL.RawQuery+"&key="+url.QueryEscape(bearer), "&")
+	} else if bearer != "" {
+		outgoing.Header.Set("Authorization", "Bearer "+bearer)
 	}
-	response, err := via.Do(request)
-	if err != nil {
-		return nil, err
+	if r.idempotencyKey != "" {
+		outgoing.Header.Set("Idempotency-Key", r.idempotencyKey)
 	}
-	if response.StatusCode == http.StatusOK {
-		return response.Body, nil
+	response, err := via.Do(outgoing)
+	if failure, is := errors.AsType[*url.Error](err); is {
+		failure.URL, _, _ = strings.Cut(failure.URL, "?") // It may have the key.
+	}
+	if err != nil || response.StatusCode == http.StatusOK {
+		return response, err
 	}
 	defer response.Body.Close()
-	refusal := struct{ Error Error }{Error{Code: response.StatusCode, Message: http.StatusText(response.StatusCode)}}
-	_ = json.NewDecoder(io.LimitReader(response.Body, maxAnswerBytes)).Decode(&refusal) // A proxy's answer need not be JSON.
-	return nil, &refusal.Error
+	return nil, refusalIn(response)
 }

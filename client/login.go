@@ -39,7 +39,7 @@ func (l *login) with(ctx context.Context, do func() error) error {
 // so the two clocks need not agree.
 func (c *Client) obtain(ctx context.Context, bearer, path string, body any) error {
 	var fresh tokens
-	if err := c.send(ctx, bearer, http.MethodPost, path, body, &fresh); err != nil {
+	if err := c.send(ctx, bearer, request{method: http.MethodPost, path: path, body: body, answer: &fresh}); err != nil {
 		return err
 	}
 	var claims jwt.RegisteredClaims
@@ -92,6 +92,6 @@ func (c *Client) Logout(ctx context.Context) error {
 			return ErrNotLoggedIn
 		}
 		c.login.tokens = tokens{}
-		return c.send(ctx, refresh, http.MethodPost, "/auth/logout", nil, nil)
+		return c.send(ctx, refresh, request{method: http.MethodPost, path: "/auth/logout"})
 	})
 }

@@ -41,6 +41,9 @@ type Config struct {
 	PerResourceAuth bool
 	AuthOption      string
 	MaxPolicyAge    time.Duration
+	AuditRetention  time.Duration
+	RateLimit       int
+	RateLimitBurst  int
 
 	AccessTokenLifetime  time.Duration
 	RefreshTokenLifetime time.Duration
@@ -74,8 +77,10 @@ type Config struct {
 	MaxNameBytes     int
 	MaxPendingBytes  int
 
-	LogLevel  string
-	LogFormat string
+	Console                 bool
+	MetricsMaxSubscriptions int
+	LogLevel                string
+	LogFormat               string
 }
 
 // MQTT is the settings whose keys start with "mqtt_".

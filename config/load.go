@@ -136,7 +136,7 @@ func readFile(path string) ([]assignment, error) {
 // that the other commands read, that Kubernetes sets for a service named sluice,
 // or that the tests use.
 func readEnvironment(environ []string) (found []assignment) {
-	foreign := regexp.MustCompile(`^SLUICE_(KEY=|URL=|TEST_|PORT_|PORT=tcp:|SERVICE_HOST=|SERVICE_PORT)`)
+	foreign := regexp.MustCompile(`^SLUICE_(KEY=|URL=|PROJECT=|TEST_|PORT_|PORT=tcp:|SERVICE_HOST=|SERVICE_PORT)`)
 	for _, variable := range environ {
 		name, value, _ := strings.Cut(variable, "=")
 		if key, ours := strings.CutPrefix(name, envPrefix); ours && value != "" && !foreign.MatchString(variable) {

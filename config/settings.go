@@ -57,6 +57,9 @@ func (c *Config) settings() []setting {
 		{"per_resource_auth", "true", "enforce the ACLs of topics and subscriptions", boolean(&c.PerResourceAuth)},
 		{"auth_option", KeyInEither, "where a key may come: key (the query), header or both", choice(&c.AuthOption, KeyInQuery, KeyInHeader, KeyInEither)},
 		{"max_policy_age", "30s", "how long a node serves without reaching the store", duration(&c.MaxPolicyAge, time.Second, day)},
+		{"audit_retention", "90d", "how long the audit trail keeps an event", duration(&c.AuditRetention, time.Second, 36500*day)},
+		{"rate_limit", "0", "requests and MQTT messages a second for each user on each node; 0 means no limit", number(&c.RateLimit, 0, math.MaxInt32)},
+		{"rate_limit_burst", "0", "how many of those may come at once; 0 means a second's worth", number(&c.RateLimitBurst, 0, math.MaxInt32)},
 
 		{"access_token_lifetime", "1h", "how long an access token lasts", duration(&c.AccessTokenLifetime, time.Second, 365*day)},
 		{"refresh_token_lifetime", "14d", "how long a login can be refreshed", duration(&c.RefreshTokenLifetime, time.Second, 3650*day)},
@@ -97,6 +100,8 @@ func (c *Config) settings() []setting {
 		{"max_name_bytes", "255", "longest name", size(&c.MaxNameBytes, 16, 4096)},
 		{"max_pending_bytes", "256MiB", "most that the large bodies of all requests in progress may add up to", size(&c.MaxPendingBytes, 1, math.MaxInt)},
 
+		{"console_enabled", "true", "serve the web console at /console", boolean(&c.Console)},
+		{"metrics_max_subscriptions", "500", "most subscriptions whose backlog /metrics reports", number(&c.MetricsMaxSubscriptions, 0, 100_000)},
 		{"log_level", "info", "debug, info, warning, error or fatal", choice(&c.LogLevel, "debug", "info", "warning", "warn", "error", "fatal")},
 		{"log_format", "text", "text or json", choice(&c.LogFormat, "text", "json")},
 	}

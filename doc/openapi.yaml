@@ -13,6 +13,8 @@ security:
   - query: []
   - certificate: []
 
+tags: [{name: Messages}, {name: Topics}, {name: Subscriptions}, {name: Delivery}, {name: Schemas}, {name: Access}, {name: Projects}, {name: Members}, {name: Users}, {name: Sign-in}, {name: Certificates}, {name: Groups}, {name: RabbitMQ}, {name: Conversations}, {name: Metrics}, {name: Registrations}, {name: Operations}, {name: Server}]
+
 paths:
   /v1/projects/{project}/topics/{topic}:publish:
     parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/topic"}]
@@ -70,6 +72,7 @@ paths:
       parameters:
         - $ref: "#/components/parameters/pageSize"
         - $ref: "#/components/parameters/pageToken"
+        - $ref: "#/components/parameters/contains"
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Topics"}}}}
         default: {$ref: "#/components/responses/Error"}
@@ -131,6 +134,7 @@ paths:
       parameters:
         - $ref: "#/components/parameters/pageSize"
         - $ref: "#/components/parameters/pageToken"
+        - $ref: "#/components/parameters/contains"
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Subscriptions"}}}}
         default: {$ref: "#/components/responses/Error"}
@@ -356,6 +360,7 @@ paths:
       x-action: topics:modifyAcl
       parameters:
         - $ref: "#/components/parameters/ifMatch"
+        - $ref: "#/components/parameters/dryRun"
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/AclEdit"}}}}
       responses:
         "200": {$ref: "#/components/responses/AclChanged"}
@@ -379,6 +384,7 @@ paths:
       x-action: subscriptions:modifyAcl
       parameters:
         - $ref: "#/components/parameters/ifMatch"
+        - $ref: "#/components/parameters/dryRun"
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/AclEdit"}}}}
       responses:
         "200": {$ref: "#/components/responses/AclChanged"}
@@ -400,9 +406,11 @@ paths:
       summary: Replace a topic's rules
       tags: [Access]
       x-action: topics:modifyRules
+      parameters:
+        - $ref: "#/components/parameters/dryRun"
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/TopicRules"}}}}
       responses:
-        "200": {$ref: "#/components/responses/Empty"}
+        "200": {$ref: "#/components/responses/Changed"}
         default: {$ref: "#/components/responses/Error"}
   /v1/projects/{project}/topics/{topic}:modifyMqtt:
     parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/topic"}]
@@ -490,6 +498,7 @@ paths:
       parameters:
         - $ref: "#/components/parameters/pageSize"
         - $ref: "#/components/parameters/pageToken"
+        - $ref: "#/components/parameters/contains"
         - $ref: "#/components/parameters/details"
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Users"}}}}
@@ -552,6 +561,7 @@ paths:
       parameters:
         - $ref: "#/components/parameters/pageSize"
         - $ref: "#/components/parameters/pageToken"
+        - $ref: "#/components/parameters/contains"
         - $ref: "#/components/parameters/details"
         - $ref: "#/components/parameters/inProject"
       responses:
@@ -703,6 +713,7 @@ paths:
       parameters:
         - $ref: "#/components/parameters/pageSize"
         - $ref: "#/components/parameters/pageToken"
+        - $ref: "#/components/parameters/contains"
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Certificates"}}}}
         default: {$ref: "#/components/responses/Error"}
@@ -734,6 +745,7 @@ paths:
       parameters:
         - $ref: "#/components/parameters/pageSize"
         - $ref: "#/components/parameters/pageToken"
+        - $ref: "#/components/parameters/contains"
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Groups"}}}}
         default: {$ref: "#/components/responses/Error"}
@@ -1007,6 +1019,127 @@ paths:
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}}
         default: {$ref: "#/components/responses/Error"}
+  /v1/access:check:
+    post:
+      operationId: checkAccess
+      summary: Say whether a user may do something, and why
+      tags: [Access]
+      x-action: access:check
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Question"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Answer"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/topics/{topic}:access:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/topic"}]
+    get:
+      operationId: listTopicAccess
+      summary: List who can publish or read, and through what
+      tags: [Access]
+      x-action: topics:access
+      parameters:
+        - $ref: "#/components/parameters/pageSize"
+        - $ref: "#/components/parameters/pageToken"
+        - $ref: "#/components/parameters/contains"
+        - $ref: "#/components/parameters/users"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Grants"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/subscriptions/{subscription}:access:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/subscription"}]
+    get:
+      operationId: listSubscriptionAccess
+      summary: List who can read, and through what
+      tags: [Access]
+      x-action: subscriptions:access
+      parameters:
+        - $ref: "#/components/parameters/pageSize"
+        - $ref: "#/components/parameters/pageToken"
+        - $ref: "#/components/parameters/contains"
+        - $ref: "#/components/parameters/users"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Grants"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/topics/{topic}:tail:
+    parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/topic"}]
+    post:
+      operationId: tail
+      summary: Show a topic's messages, with no subscription
+      tags: [Messages]
+      x-action: topics:tail
+      requestBody: {required: false, content: {application/json: {schema: {$ref: "#/components/schemas/Tail"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ReceivedMessages"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/audit:
+    get:
+      operationId: listAudit
+      summary: List changes to access and refusals, newest first
+      tags: [Operations]
+      x-action: audit:list
+      parameters:
+        - $ref: "#/components/parameters/eventCount"
+        - $ref: "#/components/parameters/pageToken"
+        - $ref: "#/components/parameters/eventType"
+        - $ref: "#/components/parameters/entrance"
+        - $ref: "#/components/parameters/actor"
+        - $ref: "#/components/parameters/eventAction"
+        - $ref: "#/components/parameters/resource"
+        - $ref: "#/components/parameters/since"
+        - $ref: "#/components/parameters/until"
+        - $ref: "#/components/parameters/ofProject"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Events"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/projects/{project}/audit:
+    parameters: [{$ref: "#/components/parameters/project"}]
+    get:
+      operationId: listProjectAudit
+      summary: The same, for one project
+      tags: [Operations]
+      x-action: projects:audit
+      parameters:
+        - $ref: "#/components/parameters/eventCount"
+        - $ref: "#/components/parameters/pageToken"
+        - $ref: "#/components/parameters/eventType"
+        - $ref: "#/components/parameters/entrance"
+        - $ref: "#/components/parameters/actor"
+        - $ref: "#/components/parameters/eventAction"
+        - $ref: "#/components/parameters/resource"
+        - $ref: "#/components/parameters/since"
+        - $ref: "#/components/parameters/until"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Events"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/mqtt/clients:
+    get:
+      operationId: listClients
+      summary: List the connected MQTT clients, newest first
+      tags: [Operations]
+      x-action: mqtt:clients
+      parameters:
+        - $ref: "#/components/parameters/contains"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Clients"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /metrics:
+    get:
+      operationId: scrape
+      summary: Show this node's metrics to Prometheus
+      tags: [Operations]
+      x-action: metrics:scrape
+      responses:
+        "200": {$ref: "#/components/responses/Exposition"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/openapi.json:
+    get:
+      operationId: showSpecification
+      summary: Show this description
+      tags: [Server]
+      x-action: api:specification
+      security: [{}, {header: []}, {bearer: []}, {query: []}]
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Specification"}}}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/backup:
     get:
       operationId: backup
@@ -1102,6 +1235,18 @@ components:
     projects: {name: projects, in: query, description: Names with commas between them., schema: {type: string}}
     registrationStatus: {name: status, in: query, description: "Other filters are name, email, organization and activation_token.", schema: {type: string}}
     messages: {name: messages, in: query, description: False leaves them out., schema: {type: boolean, default: true}}
+    contains: {name: contains, in: query, description: Only names that have this text., schema: {type: string}}
+    users: {name: users, in: query, description: "Only these, with commas between them.", schema: {type: string}}
+    dryRun: {name: dryRun, in: query, description: "Answer who would gain and lose, and change nothing.", schema: {type: boolean}}
+    eventCount: {name: pageSize, in: query, schema: {type: integer, default: 100, maximum: 1000}}
+    eventType: {name: type, in: query, schema: {enum: [change, refusal]}}
+    entrance: {name: entrance, in: query, schema: {type: string}}
+    actor: {name: user, in: query, description: Who acted., schema: {type: string}}
+    eventAction: {name: action, in: query, schema: {type: string}}
+    resource: {name: resource, in: query, description: It and what lies below it., schema: {type: string}}
+    ofProject: {name: project, in: query, schema: {type: string}}
+    since: {name: since, in: query, schema: {type: string, format: date-time}}
+    until: {name: until, in: query, schema: {type: string, format: date-time}}
     ifMatch: {name: If-Match, in: header, description: An ETag that the ACL must still have; otherwise 412., schema: {type: string}}
 
   headers:
@@ -1110,6 +1255,8 @@ components:
   responses:
     ChatError: {description: The code and the message say what went wrong., content: {application/json: {schema: {$ref: "#/components/schemas/ChatAnswer"}}}}
     Backup: {description: One JSON value to a line. The last has a checksum., content: {application/x-ndjson: {}}}
+    Exposition: {description: Prometheus's text format., content: {text/plain: {}}}
+    Changed: {description: "OK; only a dry run has the fields.", content: {application/json: {schema: {$ref: "#/components/schemas/Effect"}}}}
     Empty: {description: OK; the body is empty.}
     Error: {description: A refusal or a failure., content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}}
     Acl:
@@ -1117,7 +1264,8 @@ components:
       headers: {ETag: {$ref: "#/components/headers/ETag"}}
       content: {application/json: {schema: {$ref: "#/components/schemas/Acl"}}}
     AclChanged:
-      description: OK; the body is empty.
+      description: OK; only a dry run has the fields.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Effect"}}}
       headers: {ETag: {$ref: "#/components/headers/ETag"}}
 
   schemas:
@@ -1581,6 +1729,85 @@ components:
             message: {type: string}
         content: {description: conversations.md has each route's. It is null after an error.}
         mqttPassword: {type: string, description: Stands in for a long token in VerneMQ's documents.}
+
+    Question:
+      type: object
+      description: Give resource or mqttTopic, or neither for an action on the whole service.
+      required: [action]
+      properties:
+        user: {type: string, description: The caller if it is absent.}
+        action: {type: string, examples: ["topics:publish", publish, subscribe]}
+        resource: {type: string, examples: [projects/demo/topics/news]}
+        mqttTopic: {type: string, description: A name or a filter.}
+    Answer:
+      allOf: [{$ref: "#/components/schemas/Question"}]
+      required: [allowed, cause, reason]
+      properties:
+        allowed: {type: boolean}
+        cause: {type: string, description: A word for programs., examples: [acl, not_on_acl]}
+        reason: {type: string}
+        except: {$ref: "#/components/schemas/Names", description: MQTT names that deny rules take out.}
+    Grants:
+      type: object
+      required: [access, nextPageToken]
+      properties:
+        access: {type: array, items: {$ref: "#/components/schemas/Answer"}}
+        nextPageToken: {type: string, description: "Pages are of users, so one may have no grants."}
+    Effect:
+      type: object
+      properties:
+        gains: {type: array, items: {$ref: "#/components/schemas/Answer"}}
+        losses: {type: array, items: {$ref: "#/components/schemas/Answer"}}
+    Tail:
+      allOf: [{$ref: "#/components/schemas/Pull"}]
+      properties:
+        from: {type: [string, integer], description: "A message id, end, or a negative number of messages before the end."}
+    Events:
+      type: object
+      required: [events, nextPageToken]
+      properties:
+        nextPageToken: {type: string, description: A page may be short or empty before the last.}
+        events:
+          type: array
+          items:
+            type: object
+            required: [type, time, entrance]
+            properties:
+              type: {enum: [change, refusal]}
+              time: {$ref: "#/components/schemas/Time"}
+              entrance: {enum: [rest, mqtt, hooks, mongodb, groups_file, import, server]}
+              user: {type: string}
+              credential: {type: string}
+              address: {type: string}
+              requestId: {type: string}
+              action: {type: string}
+              resource: {type: string}
+              outcome: {enum: [created, changed, deleted]}
+              before: {type: object, description: The fields that differ.}
+              after: {type: object}
+              abridged: {type: boolean}
+              cause: {type: string}
+              reason: {type: string}
+              count: {type: integer, description: Refusals that were alike.}
+              lastTime: {$ref: "#/components/schemas/Time"}
+    Clients:
+      type: object
+      required: [clients, totalSize]
+      properties:
+        totalSize: {type: integer}
+        clients:
+          type: array
+          items:
+            type: object
+            properties:
+              clientId: {type: string}
+              user: {type: string}
+              address: {type: string}
+              protocol: {enum: ["3.1.1", "5"]}
+              connectedAt: {$ref: "#/components/schemas/Time"}
+              inflight: {type: integer}
+              node: {type: string}
+    Specification: {type: object}
 
     Metrics:
       type: object

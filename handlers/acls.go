@@ -39,11 +39,13 @@ func (a *API) ModifyACL(c *Call) (any, error) {
 	} else if replacing {
 		edit.Replace, edit.Add = true, body.Users
 	}
-	version, err := a.Directory.ModifyACL(c.ctx(), c.guarded(), edit)
-	if err == nil {
-		c.setETag(version)
-	}
-	return nil, err
+	return a.changeAccess(c, func(d *directory.Directory, forGood bool) error {
+		version, err := d.ModifyACL(c.ctx(), c.guarded(), edit)
+		if err == nil && forGood {
+			c.setETag(version)
+		}
+		return err
+	})
 }
 
 func (c *Call) setETag(version string) { c.Header.Set("ETag", `"`+version+`"`) }

@@ -1,6 +1,7 @@
 package handlers
 
 import (
+	"fmt"
 	"net/http"
 	"strconv"
 	"time"
@@ -14,6 +15,12 @@ import (
 // appender is an answer that encodes itself, where speed matters.
 type appender interface{ appendJSON([]byte) []byte }
 
+// document is an answer that is not to be encoded.
+type document struct {
+	contentType string
+	body        []byte
+}
+
 // done is the answer "{}".
 type done struct{}
 
@@ -24,7 +31,12 @@ func (a *API) Write(w http.ResponseWriter, c *Call, answer any, err error) (int,
 	header.Set("X-Content-Type-Options", "nosniff")
 	if send, streams := answer.(stream); streams && err == nil {
 		header.Set("Content-Type", "application/x-ndjson")
-		return status, send(patientWriter{w})
+		out := &patientWriter{ResponseWriter: w}
+		if err = send(out); err == nil {
+			return status, nil
+		} else if out.begun {
+			return StatusOf(err), fmt.Errorf("%w: %w", ErrBrokenOff, err)
+		}
 	}
 	if err != nil {
 		p := problemOf(err)
@@ -47,8 +59,12 @@ func (a *API) Write(w http.ResponseWriter, c *Call, answer any, err error) (int,
 
 	body := a.borrow()
 	defer a.giveBack(body)
+	header.Set("Content-Type", "application/json; charset=utf-8")
 	switch answer := answer.(type) {
 	case nil:
+	case document:
+		header.Set("Content-Type", answer.contentType)
+		*body = append(*body, answer.body...)
 	case appender:
 		*body = append(answer.appendJSON(*body), '\n')
 	default:
@@ -59,7 +75,6 @@ func (a *API) Write(w http.ResponseWriter, c *Call, answer any, err error) (int,
 		}
 		*body = append(append(*body, encoded...), '\n')
 	}
-	header.Set("Content-Type", "application/json; charset=utf-8")
 	header.Set("Content-Length", strconv.Itoa(len(*body)))
 	w.WriteHeader(status)
 	_, _ = w.Write(*body) // A client that has gone cannot be told.

@@ -12,12 +12,16 @@ import (
 	"sync/atomic"
 
 	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/audit"
 	"github.com/sluicemq/sluice/auth/certs"
 	"github.com/sluicemq/sluice/auth/chat"
 	"github.com/sluicemq/sluice/auth/directory"
+	"github.com/sluicemq/sluice/auth/explain"
 	"github.com/sluicemq/sluice/auth/rabbitmq"
 	"github.com/sluicemq/sluice/auth/signin"
 	"github.com/sluicemq/sluice/handlers/hostload"
+	"github.com/sluicemq/sluice/handlers/roster"
+	"github.com/sluicemq/sluice/handlers/telemetry"
 	"github.com/sluicemq/sluice/pubsub"
 	"github.com/sluicemq/sluice/pubsub/archive"
 	"github.com/sluicemq/sluice/stores/catalog"
@@ -33,6 +37,12 @@ type API struct {
 	Authority *certs.Authority
 	Loads     *hostload.Gauge
 	Archive   archive.Site
+	Explainer *explain.Explainer
+	Trail     *audit.Trail
+	Roster    *roster.Roster
+	Metrics   *telemetry.Metrics
+	// Specification returns the API's description as JSON.
+	Specification func() ([]byte, error)
 	// RabbitMQ and Push are nil while they are off.
 	RabbitMQ     *rabbitmq.Service
 	Push         Pusher
@@ -61,6 +71,8 @@ type Call struct {
 	Peer   signin.Peer
 	Who    auth.Principal
 	Action auth.Action
+	// Claimed is the name that a login has given.
+	Claimed string
 	// Arrival is what a chat user's token has changed.
 	Arrival chat.Arrival
 	// These are the entries that the path names, as far as the action's scope goes.

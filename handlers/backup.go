@@ -1,6 +1,7 @@
 package handlers
 
 import (
+	"errors"
 	"io"
 	"net/http"
 	"time"
@@ -12,12 +13,20 @@ import (
 // streamPatience is how long the reader of a stream may stall.
 const streamPatience = time.Minute
 
-// stream is an answer that is sent as it is made. If it fails on the way, it just ends.
+// ErrBrokenOff marks the error of an answer that has been sent in part. Its connection
+// must be broken, so that no client takes the part for the whole.
+var ErrBrokenOff = errors.New("the answer was broken off")
+
+// stream is an answer that is sent as it is made.
 type stream func(io.Writer) error
 
-type patientWriter struct{ http.ResponseWriter }
+type patientWriter struct {
+	http.ResponseWriter
+	begun bool
+}
 
-func (w patientWriter) Write(bytes []byte) (int, error) {
+func (w *patientWriter) Write(bytes []byte) (int, error) {
+	w.begun = true
 	_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(streamPatience))
 	return w.ResponseWriter.Write(bytes)
 }

@@ -99,7 +99,7 @@ func (a *API) withBody(c *Call, invalid Problem, parse func(body []byte) error) 
 		return own
 	}
 	if err != nil {
-		return invalid.because("%s", explain(err))
+		return invalid.because("%s", inJSONTerms(err))
 	}
 	return nil
 }
@@ -115,8 +115,8 @@ func unmarshal(body []byte, value any) error {
 	}
 }
 
-// explain words a decoding error in terms of JSON, not of Go.
-func explain(err error) string {
+// inJSONTerms words a decoding error in terms of JSON, not of Go.
+func inJSONTerms(err error) string {
 	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
 		return fmt.Sprintf("bad JSON at byte %d: %v", syntax.ByteOffset, syntax.Err)
 	}

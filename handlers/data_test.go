@@ -84,7 +84,7 @@ func FuzzPublishBody(f *testing.F) {
 	f.Fuzz(func(t *testing.T, body []byte) {
 		messages, err := parseMessages(body, roomy)
 		if err != nil {
-			require.NotEmpty(t, explain(err))
+			require.NotEmpty(t, inJSONTerms(err))
 			return
 		}
 		require.True(t, json.Valid(body))

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/sluicemq/sluice/stores/catalog"
 )
@@ -20,8 +21,11 @@ type pageInfo struct {
 // token names the next entry's place in the order of creation, so paging is
 // unmoved by entries that come and go, and works across nodes.
 func page[E catalog.Entry](c *Call, entries []E) ([]E, pageInfo, error) {
-	query, info := c.Request.URL.Query(), pageInfo{TotalSize: len(entries)}
-	size := 0
+	query := c.Request.URL.Query()
+	if text := strings.ToLower(query.Get("contains")); text != "" {
+		entries = slices.DeleteFunc(entries, func(entry E) bool { return !strings.Contains(strings.ToLower(listedName(entry)), text) })
+	}
+	size, info := 0, pageInfo{TotalSize: len(entries)}
 	if text := query.Get("pageSize"); text != "" {
 		var err error
 		if size, err = strconv.Atoi(text); err != nil {
@@ -41,6 +45,19 @@ func page[E catalog.Entry](c *Call, entries []E) ([]E, pageInfo, error) {
 		entries, info.NextPageToken = entries[:size], pageToken(catalog.OrderOf(entries[size]))
 	}
 	return entries, info, nil
+}
+
+func listedName(entry catalog.Entry) string {
+	switch entry := entry.(type) {
+	case *catalog.User:
+		return entry.Name
+	case *catalog.Group:
+		return entry.Name
+	case *catalog.Certificate:
+		return entry.CommonName
+	default:
+		return catalog.NameOf(entry)
+	}
 }
 
 func pageToken(order int64) string {

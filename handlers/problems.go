@@ -13,6 +13,7 @@ import (
 	"github.com/sluicemq/sluice/auth/directory"
 	"github.com/sluicemq/sluice/auth/lease"
 	"github.com/sluicemq/sluice/auth/openid"
+	"github.com/sluicemq/sluice/auth/pace"
 	"github.com/sluicemq/sluice/auth/password"
 	"github.com/sluicemq/sluice/auth/token"
 	"github.com/sluicemq/sluice/brokers"
@@ -81,6 +82,9 @@ func NoRoute() error {
 	return problem(http.StatusNotFound, "No such route").because("check the method and the path, which starts with /v1 and has no trailing slash")
 }
 
+// StatusOf returns the status that an error is answered with.
+func StatusOf(err error) int { return problemOf(err).Code }
+
 // problemOf is the one place where errors become statuses. The cause of a 5xx is
 // for the log: it may name hosts.
 func problemOf(err error) Problem {
@@ -129,6 +133,11 @@ func typedProblem(err error) (Problem, bool) {
 	}
 	if e, ok := errors.AsType[password.ThrottledError](err); ok {
 		p := problem(http.StatusTooManyRequests, "Too many attempts").because("%v", e)
+		p.retryAfter = e.RetryAfter
+		return p, true
+	}
+	if e, ok := errors.AsType[pace.TooFastError](err); ok {
+		p := problem(http.StatusTooManyRequests, "Too many requests").because("%v", e)
 		p.retryAfter = e.RetryAfter
 		return p, true
 	}

@@ -18,6 +18,9 @@ import (
 // and have never been kept waiting on an idle subscription.
 const defaultWait = 2 * time.Second
 
+// usualShown is how many messages a peek or a tail shows.
+const usualShown option = "10"
+
 // option is a string, a number or a boolean, as lower-case text.
 type option string
 
@@ -106,10 +109,9 @@ func (a *API) Peek(c *Call) (any, error) {
 	if err != nil {
 		return nil, invalid.because(`"from" must be a message id`)
 	}
-	const usual = "10"
 	var answer received
 	deliveries, next, err := a.PubSub.Peek(c.ctx(), c.Subscription.ID, pubsub.PeekRequest{
-		MaxMessages: pullBody{MaxMessages: cmp.Or(body.MaxMessages, usual)}.maxMessages(), From: int64(from), DeadLetters: body.DeadLetters, Weigh: answer.sizeOf,
+		MaxMessages: pullBody{MaxMessages: cmp.Or(body.MaxMessages, usualShown)}.maxMessages(), From: int64(from), DeadLetters: body.DeadLetters, Weigh: answer.sizeOf,
 	})
 	if err != nil {
 		return nil, err

@@ -101,7 +101,7 @@ func (a *API) ModifyRules(c *Call) (any, error) {
 			return nil, invalid.because("in rule %d, %s", i+1, fault)
 		}
 	}
-	return nil, a.Directory.SetRules(c.ctx(), c.Topic.ID, rules)
+	return a.changeAccess(c, func(d *directory.Directory, _ bool) error { return d.SetRules(c.ctx(), c.Topic.ID, rules) })
 }
 
 // ModifyMounts replaces the MQTT prefixes that lead to a topic.

@@ -59,6 +59,7 @@ func (a *API) Login(c *Call) (any, error) {
 	if err := a.decode(c, &body, invalidArguments("Login")); err != nil {
 		return nil, err
 	}
+	c.Claimed = body.Login
 	who, err := a.Desk.Passwords.Identify(c.ctx(), body.Login, body.Password, c.Peer.Address)
 	if err == nil {
 		err = a.Policy.Recognises(who)

@@ -30,10 +30,11 @@ var errGone = errors.New("the client closed the connection")
 // Its locks are taken in the order session.mu, writing, a tap's mu, mu. None that
 // another connection takes is held while the socket is read or written.
 type conn struct {
-	server *Server
-	socket net.Conn
-	peer   signin.Peer
-	reader packet.Reader
+	server     *Server
+	socket     net.Conn
+	peer       signin.Peer
+	sinceMilli int64
+	reader     packet.Reader
 	// heard is set when a packet has come since the read deadline was set.
 	heard bool
 	// ctx ends with the connection. Work that the client has asked for does not use it.
@@ -82,7 +83,7 @@ type terms struct {
 }
 
 func newConn(s *Server, socket net.Conn, peer signin.Peer) *conn {
-	c := &conn{server: s, socket: socket, peer: peer}
+	c := &conn{server: s, socket: socket, peer: peer, sinceMilli: time.Now().UnixMilli()}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	c.reader.Source, c.reader.Buffers = (*patientReader)(c), &s.readBuffers
 	c.drained.L = &c.mu

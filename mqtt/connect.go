@@ -10,6 +10,8 @@ import (
 	"github.com/google/uuid"
 	"github.com/sirupsen/logrus"
 
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/audit"
 	"github.com/sluicemq/sluice/auth/signin"
 	"github.com/sluicemq/sluice/mqtt/packet"
 	"github.com/sluicemq/sluice/mqtt/sessions"
@@ -179,6 +181,7 @@ func (c *conn) logIn(request *packet.Connect) (err error) {
 	}
 	c.who, err = c.server.Desk.LogIn(c.ctx, peer, request.UserName, request.Password)
 	if signin.Wrong(err) {
+		c.server.Trail.Refused(audit.Attempt{Actor: c.actor(auth.Connect), Claimed: request.UserName, Err: err})
 		return packet.Error{Reason: packet.BadUserNameOrPassword, Cause: err.Error()}
 	}
 	return err

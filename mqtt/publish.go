@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/sluicemq/sluice/auth"
-	"github.com/sluicemq/sluice/auth/names"
 	"github.com/sluicemq/sluice/mqtt/packet"
 	"github.com/sluicemq/sluice/pubsub"
 	"github.com/sluicemq/sluice/stores/catalog"
@@ -15,8 +14,10 @@ import (
 // one batch, and returns its length. Answers go in the order of arrival.
 func (c *conn) publish(packets []packet.Packet) (handled int, err error) {
 	batch := arrivalsOf(packets)
-	handled = len(batch)
-	batch = c.admit(batch)
+	if handled, err = c.server.Pace.Wait(c.ctx, c.who, len(batch)); err != nil {
+		return len(batch), err
+	}
+	batch = c.admit(batch[:handled])
 	if err := c.writeReceipts(batch); err != nil {
 		return handled, err
 	}
@@ -76,7 +77,7 @@ func (c *conn) admit(batch []arrival) []arrival {
 			a.topic, a.err = s.mayPublish(c.who, a.publish.Name)
 			refreshed = true
 		}
-		if a.err == nil {
+		if c.audited(auth.Publish, a.publish.Name, a.err) == nil {
 			last = a
 			a.message, a.err = s.checkedMessage(a.topic, a.publish, c.session.claim.Key)
 		}
@@ -85,8 +86,8 @@ func (c *conn) admit(batch []arrival) []arrival {
 }
 
 func (s *Server) mayPublish(who auth.Principal, name string) (*catalog.Topic, error) {
-	topic := catalog.Query(s.Catalog, func(state *catalog.State) *catalog.Topic { return names.TopicOf(state, name) })
-	return topic, s.Policy.Decide(who, auth.Publish, auth.Named(topic, name)).Err()
+	topic, decision := s.Policy.DecidePublish(who, name)
+	return topic, decision.Err()
 }
 
 func (s *Server) checkedMessage(topic *catalog.Topic, p *packet.Publish, sessionKey string) (pubsub.Message, error) {

@@ -164,6 +164,7 @@ func (r *round) add(name string, d pubsub.Delivery, o *outbound, withName bool) 
 		r.room--
 	}
 	r.out, r.committed = p.Append(r.out, r.version), true
+	r.server.sent.Add(1)
 	return sent
 }
 

@@ -16,11 +16,14 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
 
 	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/audit"
+	"github.com/sluicemq/sluice/auth/pace"
 	"github.com/sluicemq/sluice/auth/signin"
 	"github.com/sluicemq/sluice/mqtt/packet"
 	"github.com/sluicemq/sluice/mqtt/sessions"
@@ -49,6 +52,8 @@ type Options struct {
 	Desk    *signin.Desk
 	PubSub  *pubsub.Service
 	Records stores.Records
+	Trail   *audit.Trail
+	Pace    *pace.Limiter
 	// Shared is set if other nodes may use the store.
 	Shared bool
 	Limits Limits
@@ -65,6 +70,7 @@ type Server struct {
 	workers      workers
 	readBuffers  packet.Buffers
 	writeBuffers sync.Pool
+	sent         atomic.Int64
 
 	stop        context.CancelFunc
 	upkeep      sync.WaitGroup

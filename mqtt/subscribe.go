@@ -51,6 +51,13 @@ func parseSubscription(stored sessions.Subscription) (*subscription, error) {
 	return sub, nil
 }
 
+func (sub *subscription) action() auth.Action {
+	if sub.consumes {
+		return auth.Pull
+	}
+	return auth.Watch
+}
+
 func (c *conn) subscribe(p *packet.Subscribe) error {
 	c.server.Catalog.KeepUp(context.Background())
 	refresh := sync.OnceFunc(func() { c.server.Catalog.Refresh(context.Background()) })
@@ -65,7 +72,7 @@ func (c *conn) subscribe(p *packet.Subscribe) error {
 		}
 		if c.maySubscribe(sub) != nil {
 			refresh() // Access may just have been given on another node.
-			if err := c.maySubscribe(sub); err != nil {
+			if err := c.audited(sub.action(), sub.matches, c.maySubscribe(sub)); err != nil {
 				return 0, err
 			}
 		}
@@ -179,28 +186,17 @@ func (c *conn) maySubscribe(sub *subscription) error {
 	}
 	target := c.consumed(sub)
 	if target == nil {
-		return catalog.NotFoundError{Kind: catalog.Subscriptions}
+		return auth.Decision{Action: auth.Pull, Ground: auth.NoSuchResource}.Err()
 	}
 	return c.mayConsume(target)
 }
 
-// mayConsume needs both actions, since a consumer that could not ack would only hide messages.
 func (c *conn) mayConsume(target *catalog.Subscription) error {
-	resource := auth.Resource{ProjectID: target.ProjectID, ID: target.ID}
-	if err := c.server.Policy.Decide(c.who, auth.Pull, resource).Err(); err != nil {
-		return err
-	}
-	return c.server.Policy.Decide(c.who, auth.Acknowledge, resource).Err()
+	return c.server.Policy.DecideConsume(c.who, target).Err()
 }
 
-// consumed returns the Sluice subscription that a filter names, if it has a topic.
 func (c *conn) consumed(sub *subscription) *catalog.Subscription {
-	return catalog.Query(c.server.Catalog, func(s *catalog.State) *catalog.Subscription {
-		if target := names.SubscriptionOf(s, sub.matches); target != nil && s.Topic(target.TopicID) != nil {
-			return target
-		}
-		return nil
-	})
+	return catalog.Query(c.server.Catalog, func(s *catalog.State) *catalog.Subscription { return names.Consumed(s, sub.matches) })
 }
 
 func (c *conn) remove(sub *subscription) {

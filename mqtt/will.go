@@ -26,7 +26,7 @@ func (c *conn) acceptWill(p *packet.Publish) (*sessions.Will, error) {
 		topic, err = c.server.mayPublish(c.who, p.Name)
 		return err
 	})
-	if err != nil {
+	if c.audited(auth.Publish, p.Name, err) != nil {
 		return nil, err
 	}
 	message, err := c.server.checkedMessage(topic, p, sessions.Key(c.who.UserID, c.clientID))

@@ -3,10 +3,17 @@ package pubsub
 import (
 	"context"
 	"encoding/base64"
+	"sync/atomic"
 
 	"github.com/sluicemq/sluice/pubsub/usage"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
+
+// Totals are one node's, since it started.
+type Totals struct{ Published, PublishedBytes, Delivered atomic.Int64 }
+
+// Totals returns the counters, which go on counting.
+func (s *Service) Totals() *Totals { return &s.totals }
 
 // countedBytes is a payload's length in base64, which is how ARGO's figures have it.
 func countedBytes(message Message) int64 {
@@ -14,10 +21,12 @@ func countedBytes(message Message) int64 {
 }
 
 func (s *Service) countPublish(topic *catalog.Topic, messages []Message) {
-	var bytes int64
+	var bytes, payloads int64
 	for i := range messages {
-		bytes += countedBytes(messages[i])
+		bytes, payloads = bytes+countedBytes(messages[i]), payloads+int64(len(messages[i].Payload))
 	}
+	s.totals.Published.Add(int64(len(messages)))
+	s.totals.PublishedBytes.Add(payloads)
 	s.meter.Count(len(messages), bytes, true, topic.ID, topic.ProjectID)
 }
 
@@ -26,6 +35,7 @@ func (s *Service) countPull(subscriptionID string, deliveries []Delivery) {
 	for i := range deliveries {
 		bytes += countedBytes(deliveries[i].Message)
 	}
+	s.totals.Delivered.Add(int64(len(deliveries)))
 	s.meter.Count(len(deliveries), bytes, false, subscriptionID)
 }
 

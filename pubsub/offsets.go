@@ -8,7 +8,6 @@ import (
 
 	"github.com/sluicemq/sluice/brokers"
 	"github.com/sluicemq/sluice/pubsub/cursor"
-	"github.com/sluicemq/sluice/stores"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
@@ -127,18 +126,4 @@ func (s *Service) overLog(ctx context.Context, subscriptionID string, do func(co
 	brief, cancel := s.withTimeout(ctx)
 	defer cancel()
 	return s.blame(ctx, do(brief, subscription, topic.Log), topic, ErrDetached)
-}
-
-// InheritPosition starts a subscription where another service had it. Later it only
-// moves one forward that has delivered nothing here.
-func InheritPosition(ctx context.Context, records stores.Records, subscriptionID string, offset int64) error {
-	for current := (stores.Record{}); ; {
-		state, err := cursor.Decode(current.Value)
-		if current.Version != stores.Absent && (err != nil || state.Start != state.Next || offset <= state.Next) {
-			return err
-		}
-		if current, err = records.Swap(ctx, CursorKind, subscriptionID, current.Version, cursor.At(offset).Encode()); !errors.Is(err, stores.ErrConflict) {
-			return err
-		}
-	}
 }

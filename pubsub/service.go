@@ -71,6 +71,7 @@ type Service struct {
 	turns          turns
 	retainedCounts retainedCounts
 	meter          usage.Meter
+	totals         Totals
 	burials        burials
 	receipts       expiring.Table[receipt]
 	filters        *otter.Cache[string, *filter.Filter]

@@ -21,11 +21,11 @@ func (r router) admit(call *handlers.Call, route Route) error {
 			}
 		}
 	}
-	if call.Action.Spec().Scope == auth.Conversations {
+	if call.Peer = r.API.Desk.PeerOf(call.Request); call.Action.Spec().Scope == auth.Conversations {
 		return r.admitChatUser(call)
 	}
 	key := r.keyOf(call.Request)
-	if call.Peer = r.API.Desk.PeerOf(call.Request); call.Action == auth.SignIn {
+	if call.Action == auth.SignIn {
 		return r.API.Policy.Decide(auth.Principal{}, call.Action, auth.Resource{}).Err() // Its handler reads the credential.
 	}
 	if key == "" && !call.Peer.HasCertificate() {

@@ -34,7 +34,7 @@ func (r router) record(call *handlers.Call, route Route, status int, took time.D
 	switch {
 	case status >= http.StatusInternalServerError:
 		level = logrus.ErrorLevel
-	case err == nil && (route.busy() || route.Action == auth.ShowStatus && !strings.HasPrefix(route.Path, "/v1")):
+	case err == nil && (route.busy() || route.Action == auth.Scrape || route.Action == auth.ShowStatus && !strings.HasPrefix(route.Path, "/v1")):
 		level = logrus.DebugLevel
 	}
 	if !r.Log.IsLevelEnabled(level) {

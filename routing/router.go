@@ -1,6 +1,8 @@
 package routing
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"net/http"
 	"runtime/debug"
@@ -10,12 +12,15 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/audit"
+	"github.com/sluicemq/sluice/auth/pace"
 	"github.com/sluicemq/sluice/handlers"
 )
 
 // Options are what a router is made of.
 type Options struct {
-	API *handlers.API
+	API  *handlers.API
+	Pace *pace.Limiter
 	// KeyInQuery and KeyInHeader say where a key is looked for.
 	KeyInQuery, KeyInHeader bool
 	MaxNameBytes            int
@@ -38,8 +43,12 @@ func New(options Options) http.Handler {
 		}
 		routes.Methods(methods...).Path(route.Path).HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 			r.serve(w, request, route, func(call *handlers.Call) (any, error) {
-				if err := r.admit(call, route); err != nil {
+				refusal := r.admit(call, route)
+				if err := cmp.Or(r.Pace.Take(call.Who), refusal); err != nil {
 					return nil, err
+				}
+				if !route.busy() {
+					call.Request = request.WithContext(audit.By(request.Context(), actorOf(call)))
 				}
 				return route.Handler(r.API, call)
 			})
@@ -58,8 +67,16 @@ func (r router) serve(w http.ResponseWriter, request *http.Request, route Route,
 	call := &handlers.Call{Request: request, Header: w.Header(), Vars: mux.Vars(request), Action: route.Action}
 	answer, err := survive(handle, call)
 	r.API.Release(call)
+	if err != nil { // Before the answer, so that whoever gets it can find it in the trail.
+		r.auditRefusal(call, route, handlers.StatusOf(err), err)
+	}
 	status, err := r.API.Write(w, call, answer, err)
-	r.record(call, route, status, time.Since(started), err)
+	took := time.Since(started)
+	r.API.Metrics.Answered(route.Action, status, took)
+	r.record(call, route, status, took, err)
+	if errors.Is(err, handlers.ErrBrokenOff) {
+		panic(http.ErrAbortHandler)
+	}
 }
 
 // survive turns a panic into a 500.

@@ -72,6 +72,15 @@ func Routes() []Route {
 		{get, "/v1/groups/{group}", auth.ShowGroup, api.ShowGroup},
 		{remove, "/v1/groups/{group}", auth.DeleteGroup, api.DeleteGroup},
 
+		{post, "/v1/access:check", auth.CheckAccess, api.CheckAccess},
+		{get, topic + ":access", auth.ListTopicAccess, api.ListAccess},
+		{get, subscription + ":access", auth.ListSubscriptionAccess, api.ListAccess},
+		{get, "/v1/audit", auth.ListAudit, api.ListAudit},
+		{get, project + "/audit", auth.ListProjectAudit, api.ListAudit},
+
+		{get, "/metrics", auth.Scrape, api.Scrape},
+		{get, "/v1/mqtt/clients", auth.ListClients, api.ListClients},
+		{get, "/v1/openapi.json", auth.ShowSpecification, api.ShowSpecification},
 		{get, "/v1/backup", auth.Backup, api.Backup},
 		{post, "/v1/import:endTrial", auth.EndTrial, api.EndTrial},
 
@@ -118,6 +127,7 @@ func Routes() []Route {
 
 		{get, project + "/topics", auth.ListTopics, api.ListTopics},
 		{get, topic + "/subscriptions", auth.ListTopicSubscriptions, api.ListTopicSubscriptions},
+		{post, topic + ":tail", auth.Tail, api.Tail},
 		{get, topic + ":acl", auth.ShowTopicACL, api.ShowACL},
 		{post, topic + ":modifyAcl", auth.ModifyTopicACL, api.ModifyACL},
 		{get, topic + ":rules", auth.ShowRules, api.ShowRules},
@@ -159,7 +169,7 @@ func Routes() []Route {
 // operation or a line in the log.
 func (r Route) busy() bool {
 	switch r.Action {
-	case auth.Publish, auth.Pull, auth.Acknowledge, auth.ModifyAckDeadline:
+	case auth.Publish, auth.Pull, auth.Acknowledge, auth.ModifyAckDeadline, auth.Tail:
 		return true
 	default:
 		return false

@@ -68,7 +68,7 @@ func TestNobodyGrantsMoreThanTheyHold(t *testing.T) {
 	pat.Try("POST "+site.Project+"/members/olive:add", roles("service_admin")).Is(400, "service role")
 	root.Try("POST /v1/users/x", site.Object{"service_roles": []string{"project_admin"}}).Is(400, "project role")
 
-	for _, action := range []string{"projects:addUser", "projects:removeUser", "topics:list", "topics:show", "topics:publish"} {
+	for _, action := range []string{"projects:addUser", "projects:removeUser", "topics:list", "topics:show", "topics:publish", "topics:metrics", "topics:access"} {
 		root.Must("PUT /v1/roles/"+action, roles("service_admin", "project_admin", "foreman", "publisher"))
 	}
 	fred := root.Member("fred", "foreman")

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/IBM/sarama"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -132,4 +133,37 @@ func TestAfterMigrateEverySubscriptionContinues(t *testing.T) {
 	moved.Must("GET "+site.Project+"/subscriptions/late:offsets", nil).Is(200, `"min":100`)
 	wire.Connect(ana.On(moved), wire.V5, "sleeper", wire.Lasting).Receive("acked", "unacked")
 	l.check(t, l.snapshot(), moved)
+}
+
+func TestLoadingRefusesAKafkaThatDoesNotFit(t *testing.T) {
+	s, first := site.Embedded(t), site.Cluster(t)
+	migrate := func(to *site.Site) *site.Process {
+		return sluice.Launch(t, t.TempDir(), nil, append([]string{"migrate"}, to.Flags("--data-dir="+s.DataDir)...)...)
+	}
+	root := s.Start()
+	root.Harbour(nil)
+	root.Publish("shared")
+	root.Stop()
+	succeeds(migrate(first))
+	succeeds(migrate(site.Cluster(t)))
+	moved := first.Start()
+	moved.Publish("only in Kafka")
+	assert.Contains(t, fails(migrate(site.Cluster(t))), "has other messages already")
+	root = s.Start()
+	root.Publish("only in the folder", "and this")
+	root.Stop()
+	assert.Contains(t, fails(migrate(site.Cluster(t))), "has other messages already")
+
+	file, log, target := backUp(moved.Client), logOf(t, first, "arrivals"), site.Cluster(t)
+	moved.Must("DELETE "+site.Topic, nil)
+	admin, err := sarama.NewClusterAdminFromClient(kafkaClient(t))
+	require.NoError(t, err)
+	rig.Eventually(t, "Kafka to lose the topic", func() bool {
+		topics, err := admin.ListTopics()
+		_, kept := topics[log]
+		return err == nil && !kept
+	})
+	assert.Contains(t, fails(offline(t, target, "restore", file)), "had reached 2")
+	succeeds(offline(t, target, "restore", "--accept-lost-messages", file))
+	assert.Equal(t, []string{"2"}, target.Start().Publish("next"))
 }

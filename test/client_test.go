@@ -1,10 +1,17 @@
 package test
 
 import (
+	"context"
+	"errors"
 	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
 	"net/netip"
+	"net/url"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -55,4 +62,109 @@ func TestTheVerifierNeedsNoServer(t *testing.T) {
 	identity, err := verifier.Verify(ctx, second.Key, here)
 	require.NoError(t, err)
 	assert.Equal(t, "ana", identity.UserName)
+}
+
+func clientOf(c site.Client) *client.Client {
+	return client.New(c.URL, client.Options{Key: c.Key, HTTP: c.HTTP})
+}
+
+func TestThePublisherBatchesKeepsOrderAndStopsAtAFailure(t *testing.T) {
+	root, ctx := harbour(t), patient(t)
+	publisher := clientOf(root.Client).Topic("harbour", "arrivals").Publisher(ctx, client.PublisherOptions{MaxMessages: 100})
+	var last client.Result
+	for _, text := range numbers(0, 2000) {
+		var err error
+		last, err = publisher.Publish(client.Message{Data: []byte(text)})
+		require.NoError(t, err)
+	}
+	id, err := last.Wait(ctx)
+	require.NoError(t, err)
+	assert.Equal(t, "1999", id)
+	assert.Equal(t, numbers(0, 2000), root.Pull(5000).Texts())
+	assert.Less(t, scraped(root.Client, `sluice_http_requests_total{action="topics:publish",code="200"}`), 100.0)
+
+	_, err = publisher.Publish(client.Message{Attributes: map[string]string{"mqtt_topic": "not/its/own"}})
+	require.NoError(t, err)
+	require.ErrorIs(t, publisher.Flush(), client.ErrInvalid)
+	_, err = publisher.Publish(client.Message{Data: []byte("would jump the queue")})
+	require.ErrorIs(t, err, client.ErrInvalid)
+}
+
+func TestAPublishWhoseAnswerIsLostIsStoredOnce(t *testing.T) {
+	root, ctx := harbour(t), patient(t)
+	target, err := url.Parse(root.URL)
+	require.NoError(t, err)
+	var calls atomic.Int64
+	proxy := httputil.NewSingleHostReverseProxy(target)
+	proxy.Transport = root.HTTP.Transport
+	flaky := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		if calls.Add(1) > 2 {
+			proxy.ServeHTTP(w, request)
+			return
+		}
+		proxy.ServeHTTP(httptest.NewRecorder(), request)
+		w.WriteHeader(http.StatusBadGateway)
+	}))
+	defer flaky.Close()
+	c := client.New(flaky.URL, client.Options{Key: root.Key, HTTP: flaky.Client()})
+	ids, err := c.Topic("harbour", "arrivals").Publish(ctx, client.Message{Data: []byte("once")})
+	require.NoError(t, err)
+	assert.Equal(t, []string{"0"}, ids)
+	root.Must("POST "+site.Topic+":publish", `{"messages":[{"data":"-_8"},{"data":"not base64 \"at\" all"},{"data":"aGk=\n"}]}`)
+	received, err := c.Subscription("harbour", "pilots").Pull(ctx, 10, 0)
+	require.NoError(t, err)
+	var texts []string
+	for _, message := range received {
+		texts = append(texts, string(message.Data))
+	}
+	assert.Equal(t, []string{"once", "\xfb\xff", `not base64 "at" all`, "hi"}, texts)
+
+	calls.Store(0)
+	require.ErrorIs(t, c.Topic("harbour", "new").Create(ctx, client.TopicSettings{}), client.ErrUnavailable, "its repeat would be a conflict")
+	calls.Store(2)
+	_, err = c.Topic("harbour", "none").Info(ctx)
+	require.ErrorIs(t, err, client.ErrNotFound)
+}
+
+func TestReceiveOutlastsDeadlinesFailuresAndARestart(t *testing.T) {
+	for _, mode := range []string{client.Individual, client.Cumulative} {
+		t.Run(mode, func(t *testing.T) {
+			t.Parallel()
+			s, port := site.Embedded(t), "--port="+rig.FreePort(t)
+			root := s.Start(port)
+			root.Harbour(site.Object{"ackMode": mode, "ackDeadlineSeconds": 1})
+			colin := root.Member("colin", "consumer")
+			root.Allow(site.Subscription, "colin")
+			root.Publish(numbers(0, 300)...)
+
+			var mu sync.Mutex
+			handled, ended := map[string]int{}, make(chan error, 1)
+			go func() {
+				ended <- clientOf(colin).Subscription("harbour", "pilots").Receive(patient(t), client.ReceiveOptions{}, func(_ context.Context, m client.Received) error {
+					if m.ID == "7" {
+						time.Sleep(2500 * time.Millisecond) // The work outlasts two deadlines.
+					}
+					mu.Lock()
+					defer mu.Unlock()
+					if handled[m.ID]++; m.ID == "20" && handled[m.ID] < 3 {
+						return errors.New("not yet")
+					}
+					return nil
+				})
+			}()
+			backlogIs(t, root.Client, 0)
+			root.Stop()
+			root = s.Start(port)
+			root.Publish("after")
+			backlogIs(t, root.Client, 0)
+			root.Must("POST "+site.Subscription+":modifyAcl", `{"remove":["colin"]}`)
+			require.ErrorIs(t, take(t, ended), client.ErrForbidden)
+			want := map[string]int{}
+			for _, id := range numbers(0, 301) {
+				want[id] = 1
+			}
+			want["20"] = 3
+			assert.Equal(t, want, handled)
+		})
+	}
 }

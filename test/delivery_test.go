@@ -198,7 +198,7 @@ func TestBadSettingsAreRefused(t *testing.T) {
 	for _, setting := range []string{`"ackDeadlineSeconds":-5`, `"ackDeadlineSeconds":9999`, `"ackDeadlineSeconds":"9"`, `"ackMode":"some"`} {
 		root.Try(create, `{"topic":"projects/harbour/topics/arrivals",`+setting+`}`).Is(400)
 	}
-	root.Try(create, `{"topic":"projects/harbour/topics/arrivals","pushConfig":{"pushEndpoint":"https://127.0.0.1/"}}`).Is(409)
+	root.Try(create, `{"topic":"projects/harbour/topics/arrivals","pushConfig":{"pushEndpoint":"http://127.0.0.1/"}}`).Is(400, "https")
 	root.Try("PUT "+site.Project, `{"name":"a b/c"}`).Is(400)
 	root.Try("PUT "+site.Project+"/topics/"+strings.Repeat("n", 256), nil).Is(400, "max_name_bytes is 255")
 	root.Try("PUT "+site.Project+"/topics/new", `{"messageRetentionDuration":"soon"}`).Is(400)

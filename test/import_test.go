@@ -189,10 +189,8 @@ func TestImportingAgain(t *testing.T) {
 	root.Ack(root.Pull(10)...).Is(200)
 	root.Must("DELETE /v1/users/rita", nil)
 	newKey := root.Must("POST /v1/users/penny:refreshToken", nil).Object()["token"].(string)
-	for name, key := range map[string]string{"penny": "penny-in-argo", "colin": "colin-in-argo"} {
-		_, err := a.db.Collection("users").UpdateOne(t.Context(), bson.M{"name": name}, bson.M{"$set": bson.M{"token": key}})
-		require.NoError(t, err)
-	}
+	a.set("users", "penny", bson.M{"token": "penny-in-argo"})
+	a.set("users", "colin", bson.M{"token": "colin-in-argo"})
 	_, err := a.db.Collection("users").DeleteOne(t.Context(), bson.M{"name": "pat"})
 	require.NoError(t, err)
 	a.importInto(s)
@@ -285,4 +283,58 @@ func TestARGOsConfigurationLoads(t *testing.T) {
 	assert.Regexp(t, `zookeeper_hosts.*set kafka_hosts`, server.Stderr.String())
 	assert.Regexp(t, `push_server_host.*pushes by itself`, server.Stderr.String())
 	assert.NotContains(t, server.Stderr.String(), "s3cret")
+}
+
+func (a argoSite) set(collection, name string, fields bson.M) {
+	_, err := a.db.Collection(collection).UpdateOne(a.t.Context(), bson.M{"name": name}, bson.M{"$set": fields})
+	require.NoError(a.t, err)
+}
+
+func TestAnImportGivesNoMoreThanARGODid(t *testing.T) {
+	a, s := loadARGO(t, "https://127.0.0.1:1"), site.Cluster(t)
+	_, err := a.db.Collection("roles").DeleteMany(t.Context(), bson.M{"resource": bson.M{"$in": bson.A{"projects:delete", "topics:delete"}}})
+	require.NoError(t, err)
+	a.add("roles", bson.M{"resource": "topics:list", "roles": bson.A{"admin"}})
+	a.add("users", bson.M{"uuid": "lister", "name": "lister", "token": "lister-key", "projects": bson.A{bson.M{"project_uuid": a.harbour, "roles": bson.A{"admin"}}}})
+	a.set("subscriptions", "hook", bson.M{"push_type": ""})
+	a.set("topics", "cargo", bson.M{"msg_num": 5000})
+	report := a.importInto(s)
+	for _, line := range []string{"projects:delete: ARGO has no such row", "renamed to argo_admin", "no push_type", "counted 5000 messages"} {
+		assert.Contains(t, report, line)
+	}
+	root := s.Start("--push-enabled=false")
+	pat, lister := root.As("dummy-key-pat"), root.As("lister-key")
+	pat.Try("DELETE "+site.Project, nil).Is(403)
+	pat.Try("POST "+site.Topic+":modifyRetention", `{"messageRetentionDuration":"1s"}`).Is(403)
+	pat.Must("POST "+site.Project+"/subscriptions/hook:pull", `{}`)
+	lister.Must("GET "+site.Project+"/topics", nil)
+	lister.Try("POST "+site.Subscription+":pull", `{}`).Is(403)
+}
+
+func TestASecondImportFollowsWhatSluiceHasNotUsed(t *testing.T) {
+	const colin = "98b3b80c-e0b4-4280-a658-2e799b771e26"
+	a, s := loadARGO(t, "https://127.0.0.1:1"), site.Cluster(t)
+	member := bson.A{bson.M{"project_uuid": a.harbour, "roles": bson.A{"consumer"}}}
+	a.add("topics", bson.M{"project_uuid": a.harbour, "name": "mended", "acl": "not a list"}, bson.M{"project_uuid": a.harbour, "name": "later"})
+	a.add("users", bson.M{"uuid": "first", "name": "again", "token": "first-key", "projects": member})
+	a.add("subscriptions", bson.M{"project_uuid": a.harbour, "name": "rewound", "topic": "arrivals", "offset": 2})
+	a.set("subscriptions", "pilots", bson.M{"acl": bson.A{"first", colin}})
+	a.importInto(s)
+	root := s.Start("--push-enabled=false")
+	root.Must("POST "+site.Project+"/subscriptions/rewound:modifyOffset", `{"offset":0}`)
+	root.Stop()
+
+	_, err := a.db.Collection("users").DeleteOne(t.Context(), bson.M{"name": "again"})
+	require.NoError(t, err)
+	a.add("users", bson.M{"uuid": "second", "name": "again", "token": "second-key"})
+	a.set("subscriptions", "pilots", bson.M{"acl": bson.A{}, "offset": 0})
+	a.set("subscriptions", "rewound", bson.M{"offset": 3})
+	a.set("topics", "mended", bson.M{"acl": bson.A{}})
+	assert.Contains(t, a.importInto(s), "rewound: keeps its position")
+	root = s.Start("--push-enabled=false")
+	root.As("second-key").Must(profile, nil).Is(200, `"name":"again"`)
+	root.As("dummy-key-colin").Try("POST "+site.Subscription+":pull", `{}`).Is(403)
+	root.Must("GET "+site.Project+"/topics/mended", nil)
+	root.Must("GET "+site.Subscription+":offsets", nil).Is(200, `"current":0`)
+	root.Must("GET "+site.Project+"/subscriptions/rewound:offsets", nil).Is(200, `"current":0`)
 }

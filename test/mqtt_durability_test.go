@@ -127,10 +127,11 @@ func TestOneClientsPublishesShareFsyncsAndWaitForThem(t *testing.T) {
 
 	gate.Lock()
 	before := syncs.Load()
-	for range 1000 {
+	device.Send(device.Message("a", "m", 1))
+	rig.Eventually(t, "the first fsync", func() bool { return syncs.Load() > before })
+	for range 999 {
 		device.Send(device.Message("a", "m", 1))
 	}
-	rig.Eventually(t, "the first fsync", func() bool { return syncs.Load() > before })
 	device.Send(&packets.Pingreq{})
 	first, err := device.TryNext()
 	gate.Unlock()

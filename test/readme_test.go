@@ -1,23 +1,24 @@
 package test
 
 import (
-	"encoding/base64"
+	"debug/elf"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/sluicemq/sluice/test/rig"
+	"github.com/sluicemq/sluice/test/site"
 )
 
 // TestREADME runs the README's commands as they stand, but on a free port.
 func TestREADME(t *testing.T) {
-	if _, err := exec.LookPath("curl"); err != nil && os.Getenv("SLUICE_TEST_NO_SKIPS") == "" {
-		t.Skip("the README's commands need curl")
-	}
 	readme, err := os.ReadFile("../README.md")
 	require.NoError(t, err)
 	blocks := regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(string(readme), -1)
@@ -30,24 +31,28 @@ func TestREADME(t *testing.T) {
 	server := sluice.Launch(t, clone, []string{"SLUICE_PORT=0", "SLUICE_MQTT_PORT=0"}).Serving()
 
 	ports := strings.NewReplacer("http://127.0.0.1:8080", server.URL, "-p 1883", "-p "+portOf(t, "mqtt://"+server.MQTT))
-	run := func(script string) string {
-		shell := exec.CommandContext(t.Context(), "sh", "-ec", ports.Replace(script))
-		shell.Dir, shell.Env = clone, append(os.Environ(), "no_proxy=127.0.0.1")
-		output, err := shell.Output()
-		require.NoError(t, err)
-		return string(output)
-	}
-	script, withMQTT := blocks[1][1], os.Getenv("SLUICE_TEST_MOSQUITTO") != ""
-	if withMQTT {
-		script += "echo ---\n" + blocks[2][1]
-	}
-	output, bridged, _ := strings.Cut(run(script), "---\n")
-	if withMQTT {
-		assert.Contains(t, bridged, base64.StdEncoding.EncodeToString([]byte("Hello from MQTT")))
-	}
-	assert.NotContains(t, output, "error")
-	assert.Regexp(t, `"messageIds":\["0"\]}\n.*"data":"SGVsbG8sIEJv".*\n{}\n$`, output)
+	run := terminal{t: t, dir: clone}.run // Without a URL, so the commands must find the server themselves.
+	assert.Contains(t, blocks[1][1], regexp.MustCompile(`sluice topics .*`).FindString(server.Stdout.String()), "the welcome text's command is the README's first")
+	assert.Equal(t, 5, strings.Count(blocks[1][1], "\n"))
+	assert.Contains(t, run("set -e\n"+blocks[1][1]), "  Hello, Bo\n")
 
-	suggested := regexp.MustCompile(`curl .*`).FindString(server.Stdout.String())
-	assert.Contains(t, run(suggested), "Project already exists", "the welcome text's command is the README's first")
+	rig.Need(t, "SLUICE_TEST_MOSQUITTO")
+	assert.Regexp(t, `(?s)1 .*  Hi\n2 .*  Hello from MQTT.*ana +topics:publish`, run("set -e\n"+ports.Replace(blocks[2][1])))
+}
+
+func TestTheDebianPackage(t *testing.T) {
+	if _, err := exec.LookPath("dpkg-deb"); err != nil && os.Getenv("SLUICE_TEST_NO_SKIPS") == "" {
+		t.Skip("it needs dpkg-deb")
+	}
+	dist := t.TempDir()
+	output, err := exec.CommandContext(t.Context(), "sh", "-ec", `DIST=$1 ../cli/packaging/build linux/$2; dpkg-deb --extract "$1"/*.deb "$1/root"`, "sh", dist, runtime.GOARCH).CombinedOutput()
+	require.NoError(t, err, "%s", output)
+	unit, packaged := readText(t, dist, "root/lib/systemd/system/sluice.service"), site.Binary(filepath.Join(dist, "root/usr/bin/sluice"))
+	assert.Contains(t, unit, "ExecStart=/usr/bin/sluice serve --config /etc/sluice/config.json")
+	executable, err := elf.Open(string(packaged))
+	require.NoError(t, err)
+	defer executable.Close()
+	assert.Nil(t, executable.Section(".interp"), "it is static")
+	assert.Contains(t, succeeds(packaged.Launch(t, dist, nil, "config", "check", "--strict", "--config", "root/etc/sluice/config.json")), "good")
+	packaged.Serve(site.Embedded(t)).Must("GET /console/main.js", nil)
 }

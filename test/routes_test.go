@@ -50,6 +50,14 @@ var defaultAccess = map[string]string{
 	"POST /groups/{group}:setRole":       "",
 	"POST /users/{user}:setPassword":     "",
 
+	"POST /access:check":                 "users",
+	"GET /openapi.json":                  "anyone",
+	"GET /audit":                         "",
+	"GET /mqtt/clients":                  "",
+	"GET P/audit":                        "project_admin",
+	"GET T:access":                       "project_admin publisher consumer",
+	"GET S:access":                       "project_admin consumer",
+	"POST T:tail":                        "project_admin consumer*",
 	"GET /backup":                        "",
 	"POST /import:endTrial":              "",
 	"GET /metrics":                       "metrics_viewer",
@@ -194,7 +202,7 @@ func TestEveryRouteAsEveryRole(t *testing.T) {
 		"/v1/projects/{project}", "P", "/v1", "")
 	fill := strings.NewReplacer("{project}", "harbour", "{topic}", "arrivals", "{subscription}", "pilots",
 		"{user}", "target", "{token}", "none", "{uuid}", "none", "{action}", "topics:show", "{serial}", "none", "{group}", "crew", "{conversation}", "none", "{schema}", "manifest")
-	require.Len(t, routing.Routes(), len(defaultAccess))
+	require.Len(t, routing.Routes(), len(defaultAccess)+1) // There is /metrics with /v1 and without.
 
 	for _, aclsOn := range []bool{true, false} {
 		root := site.Embedded(t).Start(fmt.Sprint("--per-resource-auth=", aclsOn), startApplication(t).flag(nil))

@@ -44,7 +44,7 @@ func (c *Checker) Identify(chain []*x509.Certificate) auth.Principal {
 	own := catalog.Query(c.catalog, func(s *catalog.State) *catalog.Certificate { return s.Certificate(serialOf(leaf)) })
 	// The very bytes that were issued need no check of their signature.
 	if own != nil && own.Fingerprint == fingerprint {
-		return auth.Principal{UserID: own.UserID, By: auth.ByCertificate, Stamp: own.ID, Expires: own.NotAfter, Unit: own.Unit, CommonName: own.CommonName}
+		return auth.Holder(own)
 	}
 	v, known := c.vouched.GetIfPresent(fingerprint)
 	if !known {

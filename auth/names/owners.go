@@ -33,12 +33,25 @@ func pathOf(name string) (p path, reserved bool) {
 }
 
 // Home returns the name that a topic always has.
-func Home(s *catalog.State, topic *catalog.Topic) string {
+func Home(s *catalog.State, topic *catalog.Topic) string { return Path(s, topic) }
+
+// Path returns the full name of a topic or a subscription.
+func Path(s *catalog.State, guarded catalog.Guarded) string {
 	var project string
-	if p := s.Project(topic.ProjectID); p != nil {
+	if p := s.Project(guarded.Base().ProjectID); p != nil {
 		project = p.Name
 	}
-	return "projects/" + project + "/topics/" + topic.Name
+	return "projects/" + project + "/" + string(guarded.Kind()) + "/" + guarded.Base().Name
+}
+
+// ProjectOf returns the id of the project that a name, or the start of a filter, leads to; or "".
+func ProjectOf(s *catalog.State, name string) string {
+	if p, reserved := pathOf(name); reserved && s.ProjectNamed(p.project) != nil {
+		return s.ProjectNamed(p.project).ID
+	} else if topic := TopicOf(s, name); topic != nil {
+		return topic.ProjectID
+	}
+	return ""
 }
 
 // BelowHome returns what follows projects/P/topics/T in a name or a filter of that form.
@@ -85,11 +98,13 @@ func Consumes(filter string) bool {
 	return reserved && p.kind == subscriptions
 }
 
-// SubscriptionOf returns the subscription that a filter names, or nil.
-func SubscriptionOf(s *catalog.State, filter string) *catalog.Subscription {
+// Consumed returns the subscription that a filter names, if it has a topic; or nil.
+func Consumed(s *catalog.State, filter string) *catalog.Subscription {
 	p, _ := pathOf(filter)
 	if project := s.ProjectNamed(p.project); project != nil && Consumes(filter) && p.rest == "" {
-		return s.SubscriptionNamed(project.ID, p.resource)
+		if target := s.SubscriptionNamed(project.ID, p.resource); target != nil && s.Topic(target.TopicID) != nil {
+			return target
+		}
 	}
 	return nil
 }

@@ -3,6 +3,7 @@ package kafka
 import (
 	"context"
 	"errors"
+	"fmt"
 	"strconv"
 	"time"
 
@@ -75,13 +76,23 @@ func (b *Broker) deleteBelow(ctx context.Context, log string, offset int64) erro
 	}))
 }
 
-// Inspect returns the retention of a topic that someone else has made, and
-// whether it takes this node's largest appends.
-func (b *Broker) Inspect(ctx context.Context, log string) (retention time.Duration, roomy bool, err error) {
-	settings, missing := map[string]int64{}, false
-	err = b.withController(ctx, func(controller string, _ int) error {
+// Inspection describes a topic that someone else has made.
+type Inspection struct {
+	Retention time.Duration
+	// Roomy is set if it takes this node's largest appends.
+	Roomy bool
+	// Weakness says how it is less safe than one that Create would make, or is empty.
+	Weakness string
+}
+
+// Inspect returns brokers.ErrNoLog at once if there is no such topic.
+func (b *Broker) Inspect(ctx context.Context, log string) (found Inspection, err error) {
+	settings, missing := map[string]string{}, false
+	var wanted map[string]*string
+	err = b.withController(ctx, func(controller string, brokerCount int) error {
+		wanted = b.topicDetail(0, brokerCount).ConfigEntries
 		response, err := send(ctx, b.cluster, controller, (*sarama.Broker).DescribeConfigs, &sarama.DescribeConfigsRequest{
-			Version: 2, Resources: []*sarama.ConfigResource{{Type: sarama.TopicResource, Name: log, ConfigNames: []string{"retention.ms", "max.message.bytes"}}},
+			Version: 2, Resources: []*sarama.ConfigResource{{Type: sarama.TopicResource, Name: log}},
 		})
 		if err != nil {
 			return err
@@ -89,7 +100,7 @@ func (b *Broker) Inspect(ctx context.Context, log string) (retention time.Durati
 			return errIncomplete
 		}
 		for _, entry := range response.Resources[0].Configs {
-			settings[entry.Name], _ = strconv.ParseInt(entry.Value, 10, 64)
+			settings[entry.Name] = entry.Value
 		}
 		code := asError(sarama.KError(response.Resources[0].ErrorCode))
 		if missing = errors.Is(code, sarama.ErrUnknownTopicOrPartition); missing {
@@ -98,13 +109,25 @@ func (b *Broker) Inspect(ctx context.Context, log string) (retention time.Durati
 		return code
 	})
 	if missing {
-		return 0, false, brokers.ErrNoLog
+		return found, brokers.ErrNoLog
+	} else if err != nil {
+		return found, translate(err)
+	}
+	number := func(text string) int64 {
+		n, _ := strconv.ParseInt(text, 10, 64)
+		return n
 	}
 	const century = 36500 * 24 * time.Hour
-	if retention = century; settings["retention.ms"] >= 0 && settings["retention.ms"] < century.Milliseconds() {
-		retention = time.Duration(settings["retention.ms"]) * time.Millisecond
+	found = Inspection{Retention: century, Roomy: number(settings["max.message.bytes"]) >= number(*wanted["max.message.bytes"])}
+	if millis := number(settings["retention.ms"]); millis >= 0 && millis < century.Milliseconds() {
+		found.Retention = time.Duration(millis) * time.Millisecond
 	}
-	return retention, settings["max.message.bytes"] >= int64(b.options.MaxBatchBytes+batchOverhead), translate(err)
+	for _, name := range []string{"min.insync.replicas", "unclean.leader.election.enable", "cleanup.policy"} {
+		if settings[name] != *wanted[name] && number(settings[name]) <= number(*wanted[name]) {
+			found.Weakness = fmt.Sprintf("its %s is %s and not %s", name, settings[name], *wanted[name])
+		}
+	}
+	return found, nil
 }
 
 // MakeRoom lets such a topic take this node's largest appends.

@@ -18,16 +18,22 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo"
 
 	"github.com/sluicemq/sluice/brokers"
+	"github.com/sluicemq/sluice/brokers/kafka"
 	"github.com/sluicemq/sluice/stores"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
-const batchSize = 500
+const (
+	batchSize  = 500
+	maxLeftOut = 10_000
+	// stillThere is claimed for each user that ARGO has.
+	stillThere stores.Kind = "present"
+)
 
 // Kafka is the cluster that has ARGO's topics.
 type Kafka interface {
 	brokers.Broker
-	Inspect(ctx context.Context, log string) (retention time.Duration, roomy bool, err error)
+	Inspect(ctx context.Context, log string) (kafka.Inspection, error)
 	MakeRoom(ctx context.Context, log string) error
 }
 
@@ -68,6 +74,9 @@ type Importer struct {
 	batch            []catalog.Entry
 	// claimed has the ids, names and keys that this run has given out, each as a short digest.
 	claimed map[[12]byte]struct{}
+	// leftOut has the marks of documents that were read and not brought in, and reading is the one in hand.
+	leftOut map[string]bool
+	reading string
 	// unreadable is set if a document could not be read, so its absence proves nothing.
 	unreadable bool
 }
@@ -87,9 +96,13 @@ func (im *Importer) Run(ctx context.Context) error {
 	}
 	im.through, im.reached = installation.ImportedThrough, map[stores.Kind]string{}
 	im.Tally, im.claimed = map[stores.Kind]*[outcomes]int{}, map[[12]byte]struct{}{}
+	im.leftOut = map[string]bool{}
+	for _, mark := range installation.LeftOut {
+		im.leftOut[mark] = true
+	}
 	// Each step refers to what those before it have stored.
 	for _, step := range []func(context.Context) error{
-		im.roles, im.projects, im.users, im.removeVanishedUsers, im.schemas, im.topics, im.subscriptions, im.registrations, im.reportVanished,
+		im.roles, im.projects, im.removeVanishedUsers, im.users, im.schemas, im.topics, im.subscriptions, im.registrations, im.reportVanished,
 	} {
 		if err := step(ctx); err != nil {
 			return err
@@ -114,8 +127,16 @@ func (im *Importer) count(kind stores.Kind, outcome Outcome) {
 
 func (im *Importer) leaveOut(kind stores.Kind, name, format string, args ...any) error {
 	im.count(kind, LeftOut)
+	im.passOver()
 	im.notice(string(kind), name, "left out: "+format, args...)
 	return nil
+}
+
+// passOver has a later run bring in the document in hand, if it has been repaired by then.
+func (im *Importer) passOver() {
+	if len(im.leftOut) < maxLeftOut {
+		im.leftOut[im.reading] = true
+	}
 }
 
 func claimOf(parts ...any) [12]byte {
@@ -146,10 +167,10 @@ func untouched(entry catalog.Entry) bool { return catalog.MetaOf(entry).Imported
 
 // deletedHere tells whether an earlier run has read a document that Sluice has no entry for.
 func (im *Importer) deletedHere(kind stores.Kind, id, name, mark string) bool {
-	deleted := mark != "" && mark <= im.through[kind] && im.find(kind, id) == nil
+	deleted := mark != "" && mark <= im.through[kind] && !im.leftOut[mark] && im.find(kind, id) == nil
 	if deleted {
 		im.count(kind, Kept)
-		im.notice(string(kind), name, "not brought in: an earlier import has read it, and it was left out or has been deleted since")
+		im.notice(string(kind), name, "not brought in: it is older than the last import, so it counts as deleted in Sluice; make it there if it is wanted")
 	}
 	return deleted
 }
@@ -158,6 +179,7 @@ func (im *Importer) deletedHere(kind stores.Kind, id, name, mark string) bool {
 func (im *Importer) offer(ctx context.Context, entry catalog.Entry, name, mark string) error {
 	kind, meta := entry.Kind(), catalog.MetaOf(entry)
 	meta.Format = 1
+	delete(im.leftOut, mark)
 	meta.Imported, im.reached[kind] = digestOf(entry), max(im.reached[kind], mark)
 	switch current := im.find(kind, meta.ID); {
 	case current == nil:
@@ -196,6 +218,7 @@ func (im *Importer) commit(ctx context.Context) error {
 				}
 			}
 			installation.ImportedThrough, installation.Broker = through, im.Kafka.Identity()
+			installation.LeftOut = slices.Sorted(maps.Keys(im.leftOut))
 			tx.Put(installation)
 			return ctx.Err()
 		})
@@ -208,10 +231,10 @@ func (im *Importer) commit(ctx context.Context) error {
 }
 
 // vanished returns the imported entries of a kind that ARGO no longer has.
-func (im *Importer) vanished(kind stores.Kind) (entries []catalog.Entry) {
+func (im *Importer) vanished(kind, claimedAs stores.Kind) (entries []catalog.Entry) {
 	im.Catalog.Read(func(s *catalog.State) {
 		for _, id := range s.IDs(kind) {
-			if _, seen := im.claimed[claimOf(kind, id)]; !seen && catalog.MetaOf(s.Entry(kind, id)).Imported != "" {
+			if _, seen := im.claimed[claimOf(claimedAs, id)]; !seen && catalog.MetaOf(s.Entry(kind, id)).Imported != "" {
 				entries = append(entries, s.Entry(kind, id))
 			}
 		}
@@ -222,7 +245,7 @@ func (im *Importer) vanished(kind stores.Kind) (entries []catalog.Entry) {
 // reportVanished removes nothing, since messages might go with it.
 func (im *Importer) reportVanished(context.Context) error {
 	for _, kind := range []stores.Kind{catalog.Projects, catalog.Topics, catalog.Subscriptions} {
-		for _, entry := range im.vanished(kind) {
+		for _, entry := range im.vanished(kind, kind) {
 			im.notice(string(kind), catalog.NameOf(entry), "kept, although ARGO no longer has it; delete it in Sluice if that is meant")
 		}
 	}

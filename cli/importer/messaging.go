@@ -15,7 +15,6 @@ import (
 
 	"github.com/sluicemq/sluice/auth/directory"
 	"github.com/sluicemq/sluice/brokers"
-	"github.com/sluicemq/sluice/pubsub"
 	"github.com/sluicemq/sluice/pubsub/schemas"
 	"github.com/sluicemq/sluice/pubsub/usage"
 	"github.com/sluicemq/sluice/stores"
@@ -133,7 +132,7 @@ func (im *Importer) topics(ctx context.Context) error {
 			im.notice("topics", label, "has no schema now, since %s does not exist or was left out", t.SchemaUUID)
 			topic.SchemaID = ""
 		}
-		if topic.RetentionSeconds, err = im.adoptLog(ctx, topic.Log); err != nil {
+		if topic.RetentionSeconds, err = im.adoptLog(ctx, topic.Log, label, t.Resource.Messages); err != nil {
 			return fmt.Errorf("the Kafka topic %s: %w", topic.Log, err)
 		}
 		counts := usage.Counts{Messages: t.Resource.Messages, Bytes: t.Resource.Bytes, Days: days[topic.ID], Last: t.Last, Rate: t.Rate}
@@ -145,18 +144,24 @@ func (im *Importer) topics(ctx context.Context) error {
 }
 
 // adoptLog makes the Kafka topic if it has never been used, and otherwise only lets it take larger batches.
-func (im *Importer) adoptLog(ctx context.Context, log string) (retentionSeconds int64, err error) {
+func (im *Importer) adoptLog(ctx context.Context, log, label string, counted int64) (retentionSeconds int64, err error) {
 	ctx, cancel := context.WithTimeout(ctx, im.Timeout)
 	defer cancel()
-	retention, roomy, err := im.Kafka.Inspect(ctx, log)
+	found, err := im.Kafka.Inspect(ctx, log)
+	if found.Weakness != "" {
+		im.notice("topics", label, "its Kafka topic could lose accepted messages, since %s", found.Weakness)
+	}
 	if errors.Is(err, brokers.ErrNoLog) {
-		if retention, err = im.Retention, nil; !im.DryRun {
-			err = im.Kafka.Create(ctx, log, retention)
+		if counted > 0 {
+			im.notice("topics", label, "ARGO has counted %d messages, but Kafka has no topic %s; check kafka_hosts", counted, log)
 		}
-	} else if err == nil && !roomy && !im.DryRun {
+		if found.Retention, err = im.Retention, nil; !im.DryRun {
+			err = im.Kafka.Create(ctx, log, im.Retention)
+		}
+	} else if err == nil && !found.Roomy && !im.DryRun {
 		err = im.Kafka.MakeRoom(ctx, log)
 	}
-	return max(1, int64(retention/time.Second)), err
+	return max(1, int64(found.Retention/time.Second)), err
 }
 
 func (im *Importer) subscriptions(ctx context.Context) error {
@@ -176,7 +181,7 @@ func (im *Importer) subscriptions(ctx context.Context) error {
 		offset, err := im.offsetOf(ctx, subscription, s.Offset, label)
 		// The position comes first, so that no server finds the subscription without one.
 		if err == nil {
-			err = pubsub.InheritPosition(ctx, im.Records, resource.ID, offset)
+			err = im.inheritPosition(ctx, subscription, offset, label)
 		}
 		if err == nil {
 			err = usage.Inherit(ctx, im.Records, resource.ID, usage.Counts{Messages: s.Resource.Messages, Bytes: s.Resource.Bytes, Last: s.Last, Rate: s.Rate})
@@ -198,7 +203,7 @@ func (im *Importer) offsetOf(ctx context.Context, subscription *catalog.Subscrip
 	ctx, cancel := context.WithTimeout(ctx, im.Timeout)
 	defer cancel()
 	var bounds brokers.Bounds
-	if _, _, err = im.Kafka.Inspect(ctx, topic.Log); err == nil {
+	if _, err = im.Kafka.Inspect(ctx, topic.Log); err == nil {
 		bounds, err = im.Kafka.Bounds(ctx, topic.Log)
 	}
 	if err != nil && (!im.DryRun || !errors.Is(err, brokers.ErrNoLog)) {
@@ -219,7 +224,10 @@ func (im *Importer) pushOf(s argoSubscription, label string) *catalog.Push {
 	switch {
 	case s.PushType == catalog.PushToMattermost:
 		push.URL, push.UserName, push.Channel = s.MattermostURL, s.MattermostUsername, s.MattermostChannel
-	case s.PushEndpoint != "": // Older documents have no type.
+	case s.PushType == "" && s.PushEndpoint != "":
+		im.notice("subscriptions", label, "is pulled, as it was: it has an endpoint but no push_type")
+		return nil
+	case s.PushEndpoint != "":
 		push.Type, push.URL, push.MaxMessages, push.VerificationHash = catalog.PushToEndpoint, s.PushEndpoint, max(1, s.MaxMessages), cmp.Or(s.VerificationHash, derivedID("hash", s.PushEndpoint, label))
 		if s.AuthorizationType != "disabled" {
 			push.Authorization = s.Authorization

@@ -4,14 +4,12 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"maps"
 	"regexp"
 	"slices"
 	"time"
 
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/apikey"
-	"github.com/sluicemq/sluice/auth/directory"
 	"github.com/sluicemq/sluice/stores"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
@@ -59,41 +57,6 @@ func (im *Importer) admits(kind stores.Kind, id, name, mark string) bool {
 		return !im.deletedHere(kind, id, name, mark)
 	}
 	return false
-}
-
-func isDefaultRule(entry catalog.Entry) bool {
-	rule, is := entry.(*catalog.RoleRule)
-	return is && rule.Imported == "" && slices.Equal(rule.Roles, auth.Action(rule.Action).Spec().DefaultRoles())
-}
-
-func (im *Importer) roles(ctx context.Context) error {
-	rows := map[auth.Action][]string{}
-	err := each(ctx, im, "roles", func(row argoRole, _ string) error {
-		action := auth.Action(row.Resource)
-		if action == auth.ShowStatus { // Only its details need a role.
-			action = auth.ShowStatusDetails
-		}
-		if !action.Spec().InRoleTable() {
-			return im.leaveOut(catalog.Roles, row.Resource, "Sluice has no such row")
-		}
-		if _, again := rows[action]; again {
-			im.notice("roles", row.Resource, "it is there twice; the two are joined")
-		}
-		rows[action] = directory.Distinct(append(rows[action], row.Roles...))
-		return nil
-	})
-	// What only Sluice has must not go round a site's own restriction.
-	for action, like := range map[auth.Action]auth.Action{auth.Peek: auth.Pull, auth.Seek: auth.ModifyOffset, auth.Redrive: auth.ModifyOffset} {
-		if roles, present := rows[like]; present {
-			rows[action] = roles
-		}
-	}
-	for _, action := range slices.Sorted(maps.Keys(rows)) {
-		if name := string(action); err == nil {
-			err = im.offer(ctx, &catalog.RoleRule{Meta: catalog.Meta{ID: name}, Action: name, Roles: rows[action]}, name, "")
-		}
-	}
-	return err
 }
 
 func (im *Importer) projects(ctx context.Context) error {
@@ -144,7 +107,7 @@ func (im *Importer) keyOf(u argoUser) string {
 }
 
 func (im *Importer) heldRoles(user string, roles []string, where string, misplaced func(string) bool) []string {
-	return slices.DeleteFunc(directory.Distinct(roles), func(role string) bool {
+	return slices.DeleteFunc(withoutAdmin(roles), func(role string) bool {
 		wrong := misplaced(role) || catalog.CheckName(role, im.MaxNameBytes) != nil
 		if wrong {
 			im.notice("users", user, "loses the role %s, which cannot be held %s", role, where)
@@ -153,22 +116,45 @@ func (im *Importer) heldRoles(user string, roles []string, where string, misplac
 	})
 }
 
-// removeVanishedUsers ends the keys that ARGO has ended since an earlier import.
+// removeVanishedUsers ends the keys that ARGO has ended since an earlier import. It comes
+// before the users, so that a name which has been given out again is free.
 func (im *Importer) removeVanishedUsers(ctx context.Context) error {
-	tally := im.Tally[catalog.Users]
-	sameSite := tally != nil && tally[Unchanged]+tally[Updated] > 0 && !im.unreadable
-	for _, entry := range im.vanished(catalog.Users) {
+	if im.through[catalog.Users] == "" {
+		return nil
+	}
+	sameSite := false
+	err := each(ctx, im, "users", func(u struct{ UUID string }, _ string) error {
+		im.claim(stillThere, u.UUID)
+		sameSite = sameSite || im.find(catalog.Users, u.UUID) != nil
+		return nil
+	})
+	if sameSite = sameSite && !im.unreadable; err != nil {
+		return err
+	}
+	for _, entry := range im.vanished(catalog.Users, stillThere) {
 		user := entry.(*catalog.User)
 		if !sameSite || !untouched(user) {
 			im.notice("users", user.Name, "kept, although ARGO no longer has them; delete them in Sluice if that is meant")
 			continue
 		}
 		im.notice("users", user.Name, "deleted, since ARGO no longer has them")
-		if err := im.Catalog.Update(ctx, func(tx *catalog.Tx) error { return tx.RemoveUser(user) }); err != nil {
+		if err := im.Catalog.Update(ctx, func(tx *catalog.Tx) error { return removeUser(tx, user) }); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// removeUser leaves the ACLs that it edits as untouched as they were, so that they still follow ARGO.
+func removeUser(tx *catalog.Tx, user *catalog.User) error {
+	err := tx.RemoveUser(user)
+	for before, after := range tx.Edits() {
+		if after != nil && untouched(before) {
+			catalog.MetaOf(after).Imported = digestOf(after)
+			tx.Rewrite(after)
+		}
+	}
+	return err
 }
 
 func (im *Importer) registrations(ctx context.Context) error {

@@ -126,8 +126,10 @@ func each[D any](ctx context.Context, im *Importer, collection string, visit fun
 		if id, usual := found.Current.Lookup("_id").ObjectIDOK(); usual {
 			mark = id.Hex()
 		}
+		im.reading = mark
 		if err := found.Decode(&document); err != nil {
 			im.unreadable = true
+			im.passOver()
 			im.notice(collection, found.Current.Lookup("_id").String(), "left out: %v", err)
 		} else if err := visit(document, mark); err != nil {
 			return err

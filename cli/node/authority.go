@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/certs"
@@ -16,22 +17,49 @@ const certsFolder = "certs"
 // CAFile returns where a node with its own CA saves that CA's certificate.
 func CAFile(dataDir string) string { return filepath.Join(dataDir, certsFolder, "caCert.pem") }
 
+// renewal is well within the year that the server's certificate lasts.
+const renewal = 7 * 24 * time.Hour
+
+// certifyServer gives the listeners a new certificate, unless the configuration names one.
+func (n *Node) certifyServer(authority *certs.Authority) error {
+	key, der, err := certs.NewKey()
+	if err != nil {
+		return err
+	}
+	server, err := authority.IssueServer(n.hosts(), key.Public())
+	if err != nil {
+		return fmt.Errorf("cannot make the server's certificate; check tls_hosts: %w", err)
+	}
+	if n.config.Certificate == "" {
+		n.certificate.Store(&tls.Certificate{Certificate: [][]byte{server.Raw}, PrivateKey: key})
+	}
+	err = n.makeDataDir(certsFolder)
+	for name, content := range map[string][]byte{
+		"caCert.pem": certs.PEM("CERTIFICATE", server.Authority), "serverCert.pem": certs.PEM("CERTIFICATE", server.Raw), "serverKey.pem": certs.PEM("PRIVATE KEY", der),
+	} {
+		if err == nil {
+			err = n.replaceFile(name, content)
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("cannot save the server's certificate in data_dir: %w", err)
+	}
+	return nil
+}
+
 // certify makes the CA at the first start, and this start's server and plugin certificates.
 func (n *Node) certify(ctx context.Context, authority *certs.Authority) error {
 	if err := authority.Ensure(ctx); err != nil {
 		return err
 	}
-	serverKey, serverDER, err := certs.NewKey()
-	if err != nil {
+	if err := n.certifyServer(authority); err != nil {
 		return err
 	}
-	server, err := authority.IssueServer(n.hosts(), serverKey.Public())
-	if err != nil {
-		return fmt.Errorf("cannot make the server's certificate; check tls_hosts: %w", err)
-	}
-	if n.config.Certificate == "" {
-		n.secure.Certificates = []tls.Certificate{{Certificate: [][]byte{server.Raw}, PrivateKey: serverKey}}
-	}
+	n.every(renewal, func(context.Context) {
+		if err := n.certifyServer(authority); err != nil {
+			n.log.WithError(err).Error("could not renew the server's certificate")
+		}
+	})
 	pluginKey, pluginDER, err := certs.NewKey()
 	if err != nil {
 		return err
@@ -39,17 +67,7 @@ func (n *Node) certify(ctx context.Context, authority *certs.Authority) error {
 	plugin, _, err := authority.Issue(ctx, auth.Principal{Root: true},
 		certs.Request{CommonName: "plugin", Unit: auth.UnitPlugin, PublicKey: pluginKey.Public(), Automatic: true})
 	if err == nil {
-		err = n.makeDataDir(certsFolder)
-	}
-	for name, content := range map[string][]byte{
-		"caCert.pem":     certs.PEM("CERTIFICATE", server.Authority),
-		"serverCert.pem": certs.PEM("CERTIFICATE", server.Raw),
-		"serverKey.pem":  certs.PEM("PRIVATE KEY", serverDER),
-		"pluginKey.pem":  certs.PEM("PRIVATE KEY", pluginDER),
-	} {
-		if err == nil {
-			err = n.replaceFile(name, content)
-		}
+		err = n.replaceFile("pluginKey.pem", certs.PEM("PRIVATE KEY", pluginDER))
 	}
 	if err != nil {
 		return fmt.Errorf("cannot make this start's certificates in data_dir: %w", err)

@@ -8,6 +8,7 @@ import (
 	"net"
 	"time"
 
+	"github.com/sluicemq/sluice/auth/audit"
 	"github.com/sluicemq/sluice/auth/certs"
 	"github.com/sluicemq/sluice/auth/jwtkeys"
 	"github.com/sluicemq/sluice/auth/rabbitmq"
@@ -28,7 +29,7 @@ func (n *Node) listenHooks(ctx context.Context) (net.Listener, error) {
 	return socket, err
 }
 
-func (n *Node) serveHooks(socket net.Listener, desk *signin.Desk, tokens *rabbitmq.Service, records stores.Records) (err error) {
+func (n *Node) serveHooks(socket net.Listener, desk *signin.Desk, tokens *rabbitmq.Service, trail *audit.Trail) (err error) {
 	if socket == nil {
 		return nil
 	}
@@ -42,10 +43,10 @@ func (n *Node) serveHooks(socket net.Listener, desk *signin.Desk, tokens *rabbit
 		}
 		secure.ClientAuth = tls.RequireAndVerifyClientCert
 	}
-	clients := relay.New(desk, records)
+	clients := relay.New(desk, trail.Records)
 	n.every(time.Hour, clients.Sweep)
 	n.serveHTTP(socket, secure, &hooks.Hooks{
-		Policy: desk.Policy, Relay: clients, RabbitMQ: tokens, Secret: settings.Secret, MaxAge: settings.MaxAge,
+		Catalog: desk.Catalog, Trail: trail, Policy: desk.Policy, Relay: clients, RabbitMQ: tokens, Secret: settings.Secret, MaxAge: settings.MaxAge,
 		MaxPublishBytes: int64(n.config.MaxRequestBytes), Log: n.log,
 	})
 	return nil

@@ -9,6 +9,8 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"strings"
 	"sync"
 	"syscall"
@@ -16,6 +18,8 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/sluicemq/sluice/console"
+	"github.com/sluicemq/sluice/mqtt"
 	"github.com/sluicemq/sluice/pubsub"
 )
 
@@ -57,6 +61,41 @@ func (n *Node) urlOf(scheme, address string) string {
 		scheme += "s"
 	}
 	return scheme + "://" + address
+}
+
+// withPages adds what the main port serves besides the API: the console, and MQTT as a WebSocket.
+func (n *Node) withPages(devices *mqtt.Server, api http.Handler) http.Handler {
+	upgrade, pages := api, api
+	if devices != nil {
+		upgrade = devices.WebSocket(n.config.CORSOrigins)
+	}
+	if n.config.Console {
+		pages = console.Handler()
+	}
+	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		switch path := request.URL.Path; {
+		case path == "/mqtt":
+			upgrade.ServeHTTP(w, request)
+		case console.Serves(path):
+			pages.ServeHTTP(w, request)
+		default:
+			api.ServeHTTP(w, request)
+		}
+	})
+}
+
+// AddressFile returns where a running node says how commands beside it can reach it.
+func AddressFile(dataDir string) string { return filepath.Join(dataDir, "server.url") }
+
+// leaveAddress may fail, as where there is no data_dir: commands then go by the configuration.
+func (n *Node) leaveAddress() {
+	path := AddressFile(n.config.DataDir)
+	if os.WriteFile(path, []byte(strings.NewReplacer("//0.0.0.0:", "//127.0.0.1:", "//[::]:", "//127.0.0.1:").Replace(n.URL)+"\n"), 0o600) == nil {
+		n.undo = append(n.undo, func() error {
+			_ = os.Remove(path) // Another node with the same folder may have done so.
+			return nil
+		})
+	}
 }
 
 func (n *Node) serveHTTP(web net.Listener, secure *tls.Config, handler http.Handler) {

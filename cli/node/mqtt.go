@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/tls"
 	"net"
-	"net/http"
 	"sync"
 
 	"github.com/sluicemq/sluice/mqtt"
@@ -19,11 +18,11 @@ func (n *Node) listenMQTT(ctx context.Context) (net.Listener, error) {
 	return devices, err
 }
 
-// serveMQTT starts the MQTT server, if it is enabled, and returns api with its WebSocket added.
-func (n *Node) serveMQTT(socket net.Listener, options mqtt.Options, api http.Handler) (handler http.Handler, stop func() error) {
+// serveMQTT returns no server if MQTT is off.
+func (n *Node) serveMQTT(socket net.Listener, options mqtt.Options) (_ *mqtt.Server, stop func() error) {
 	settings := n.config.MQTT
 	if !settings.Enabled {
-		return api, func() error { return nil }
+		return nil, func() error { return nil }
 	}
 	options.Shared, options.Timeout, options.Log = n.config.StoreHost != "", n.config.BackendTimeout, n.log
 	options.Limits = mqtt.Limits{
@@ -42,19 +41,10 @@ func (n *Node) serveMQTT(socket net.Listener, options mqtt.Options, api http.Han
 	}
 	var accepting sync.WaitGroup
 	accepting.Go(func() { server.Serve(socket) })
-	stop = func() error {
+	return server, func() error {
 		err := socket.Close()
 		accepting.Wait()
 		server.Close()
 		return err
 	}
-
-	upgrade := server.WebSocket(n.config.CORSOrigins)
-	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
-		if request.URL.Path == "/mqtt" {
-			upgrade.ServeHTTP(w, request)
-		} else {
-			api.ServeHTTP(w, request)
-		}
-	}), stop
 }

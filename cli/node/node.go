@@ -7,21 +7,25 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/sirupsen/logrus"
 
+	"github.com/sluicemq/sluice/auth/audit"
 	"github.com/sluicemq/sluice/auth/certs"
 	"github.com/sluicemq/sluice/auth/directory"
+	"github.com/sluicemq/sluice/auth/explain"
 	"github.com/sluicemq/sluice/auth/names"
+	"github.com/sluicemq/sluice/auth/pace"
 	"github.com/sluicemq/sluice/auth/provision"
 	"github.com/sluicemq/sluice/config"
+	"github.com/sluicemq/sluice/doc"
 	"github.com/sluicemq/sluice/handlers"
-	"github.com/sluicemq/sluice/handlers/hostload"
+	"github.com/sluicemq/sluice/handlers/telemetry"
 	"github.com/sluicemq/sluice/mqtt"
 	"github.com/sluicemq/sluice/pubsub"
 	"github.com/sluicemq/sluice/pubsub/archive"
@@ -57,8 +61,9 @@ type Node struct {
 	log    *logrus.Logger
 	files  vfs.FS
 	// secure is nil if the listeners are plain.
-	secure *tls.Config
-	failed chan error
+	secure      *tls.Config
+	certificate atomic.Pointer[tls.Certificate]
+	failed      chan error
 	// undo holds the steps that stop what has been started, in starting order.
 	undo []func() error
 }
@@ -87,7 +92,7 @@ func (n *Node) Close() (err error) {
 }
 
 func (n *Node) start(ctx context.Context) (err error) {
-	if n.secure, err = serverTLS(n.config); err != nil {
+	if err := n.prepareTLS(); err != nil {
 		return err
 	}
 	// First, so that a taken port is found before anything is written.
@@ -143,9 +148,11 @@ func (n *Node) start(ctx context.Context) (err error) {
 	if err := errors.Join(n.mountBuiltIns(ctx, entries, people, service), n.followGroupsFile(ctx, entries, people)); err != nil {
 		return err
 	}
+	metrics := telemetry.New(entries, service, Release, n.config.MetricsMaxSubscriptions)
+	trail := n.openTrail(entries, store, metrics)
 	hostTokens, err := n.openRabbitMQ(desk, store)
 	if err == nil {
-		err = n.serveHooks(brokers, desk, hostTokens, store)
+		err = n.serveHooks(brokers, desk, hostTokens, trail)
 	}
 	if err != nil {
 		return err
@@ -159,20 +166,23 @@ func (n *Node) start(ctx context.Context) (err error) {
 		return err
 	}
 
-	api := routing.New(routing.Options{
+	limiter := pace.New(entries, n.config.RateLimit, n.config.RateLimitBurst)
+	server, stopMQTT := n.serveMQTT(devices, mqtt.Options{Catalog: entries, Policy: desk.Policy, Desk: desk, PubSub: service, Records: store, Trail: trail, Pace: limiter})
+	n.serveHTTP(web, n.secure.Clone(), n.withPages(server, routing.New(routing.Options{
 		API: &handlers.API{
 			Catalog: entries, Policy: desk.Policy, Directory: people, PubSub: service, Desk: desk, Authority: authority,
 			Loads: n.watchLoad(store), Archive: archive.Site{Catalog: entries, Records: store, Broker: broker, Timeout: n.config.BackendTimeout},
+			Explainer: explain.New(entries, desk.Policy), Trail: trail, Roster: n.watchClients(server, store, metrics), Metrics: metrics, Specification: sync.OnceValues(doc.OpenAPI),
 			RabbitMQ: hostTokens, Push: pusher, MaxNameBytes: n.config.MaxNameBytes, Version: Release, MaxPendingBytes: int64(n.config.MaxPendingBytes),
 		},
+		Pace:         limiter,
 		KeyInQuery:   n.config.AuthOption != config.KeyInHeader,
 		KeyInHeader:  n.config.AuthOption != config.KeyInQuery,
 		MaxNameBytes: n.config.MaxNameBytes,
 		CORSOrigins:  n.config.CORSOrigins,
 		Log:          n.log,
-	})
-	api, stopMQTT := n.serveMQTT(devices, mqtt.Options{Catalog: entries, Policy: desk.Policy, Desk: desk, PubSub: service, Records: store}, api)
-	n.serveHTTP(web, n.secure.Clone(), api)
+	})))
+	n.leaveAddress()
 	// MQTT and push stop first: their consumers would spin on pulls that no longer wait.
 	n.undo = append(n.undo, func() error { service.Drain(); return nil }, stopMQTT, stopPushing)
 	return nil
@@ -190,7 +200,7 @@ func (n *Node) limits() pubsub.Limits {
 }
 
 func (n *Node) catalogOptions() catalog.Options {
-	return catalog.Options{MaxAge: n.config.MaxPolicyAge, Timeout: n.config.BackendTimeout, Shared: n.config.StoreHost != "", Log: n.log}
+	return catalog.Options{MaxAge: n.config.MaxPolicyAge, Timeout: n.config.BackendTimeout, Shared: n.config.StoreHost != "", Witness: audit.Witness, Log: n.log}
 }
 
 func (n *Node) openCatalog(ctx context.Context, store stores.Store) (*catalog.Catalog, *directory.Directory, error) {
@@ -206,22 +216,13 @@ func (n *Node) openCatalog(ctx context.Context, store stores.Store) (*catalog.Ca
 	if inbox, ok := store.(provision.Store); ok {
 		// Before the defaults, which give way to an operator's own rules.
 		provisioner := provision.New(inbox, entries, n.config.MaxNameBytes, n.log)
-		if err := provisioner.Pass(ctx); err != nil {
+		byHand := audit.Actor{Entrance: audit.MongoDB}
+		if err := provisioner.Pass(audit.By(ctx, byHand)); err != nil {
 			return nil, nil, err
 		}
-		n.background(provisioner.Run)
+		n.background(func(ctx context.Context) { provisioner.Run(audit.By(ctx, byHand)) })
 	}
-	return entries, people, people.SeedRoles(ctx)
-}
-
-func (n *Node) watchLoad(records stores.Records) *hostload.Gauge {
-	if n.config.StoreHost == "" {
-		records = nil
-	}
-	host, _ := os.Hostname()
-	gauge := hostload.New(host, n.URL, records)
-	n.every(hostload.Interval, gauge.Sample)
-	return gauge
+	return entries, people, people.SeedRoles(audit.Without(ctx))
 }
 
 // background runs a task until the node closes, or it is stopped sooner.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/apikey"
+	"github.com/sluicemq/sluice/auth/audit"
 	"github.com/sluicemq/sluice/auth/certs"
 	"github.com/sluicemq/sluice/auth/directory"
 	"github.com/sluicemq/sluice/auth/groupsfile"
@@ -21,13 +22,9 @@ import (
 )
 
 func (n *Node) openDesk(ctx context.Context, entries *catalog.Catalog, records stores.Records) (*signin.Desk, error) {
-	var outsiders []certs.Outsider
-	for _, authority := range n.config.ClientCAs {
-		roots, err := LoadRoots("a ca_file of client_cas", authority.CAFile)
-		if err != nil {
-			return nil, err
-		}
-		outsiders = append(outsiders, certs.Outsider{Roots: roots, Users: authority.Subjects})
+	outsiders, err := n.outsiders()
+	if err != nil {
+		return nil, err
 	}
 	issuers, err := n.issuers()
 	if err != nil {
@@ -57,6 +54,17 @@ func (n *Node) openDesk(ctx context.Context, entries *catalog.Catalog, records s
 		Tokens: tokens, Certificates: certs.NewChecker(entries, outsiders), OpenID: openid.NewChecker(entries, issuers),
 		Vendors: registry, Chat: conversations, TrustedProxies: n.config.TrustedProxies, Origins: n.config.CORSOrigins,
 	}, nil
+}
+
+func (n *Node) outsiders() (outsiders []certs.Outsider, _ error) {
+	for _, authority := range n.config.ClientCAs {
+		roots, err := LoadRoots("a ca_file of client_cas", authority.CAFile)
+		if err != nil {
+			return nil, err
+		}
+		outsiders = append(outsiders, certs.Outsider{Roots: roots, Users: authority.Subjects})
+	}
+	return outsiders, nil
 }
 
 func (n *Node) issuers() (issuers []openid.Issuer, err error) {
@@ -90,9 +98,10 @@ func (n *Node) followGroupsFile(ctx context.Context, entries *catalog.Catalog, p
 		return people.ReleaseFileGroups(ctx)
 	}
 	follower := &groupsfile.Follower{Path: n.config.GroupsFile, Catalog: entries, Directory: people, MaxNameBytes: n.config.MaxNameBytes, Log: n.log}
-	if err := follower.Load(ctx); err != nil {
+	byFile := audit.Actor{Entrance: audit.GroupsFile}
+	if err := follower.Load(audit.By(ctx, byFile)); err != nil {
 		return fmt.Errorf("groups_file: %w", err)
 	}
-	n.background(follower.Run)
+	n.background(func(ctx context.Context) { follower.Run(audit.By(ctx, byFile)) })
 	return nil
 }

@@ -1,33 +1,56 @@
 package node
 
 import (
+	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/sluicemq/sluice/config"
 	"github.com/sluicemq/sluice/config/textfile"
 )
 
-// serverTLS returns nil when listeners are plain.
-func serverTLS(c config.Config) (*tls.Config, error) {
+// prepareTLS leaves n.secure nil when listeners are plain.
+func (n *Node) prepareTLS() error {
+	c := n.config
 	if !c.Secure() {
-		return nil, nil
+		return nil
 	}
-	secure := &tls.Config{MinVersion: tls.VersionTLS12}
+	n.secure = &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return n.certificate.Load(), nil }}
 	// TLS only proves that the client holds the key. Whether it counts is the policy's affair.
 	if c.TLS == config.TLSAuto || len(c.ClientCAs) > 0 || c.RabbitMQ.Has(config.ModeExternal) {
-		secure.ClientAuth = tls.RequestClientCert
+		n.secure.ClientAuth = tls.RequestClientCert
 	}
-	if c.Certificate != "" {
-		pair, err := loadKeyPair(c.Certificate, c.CertificateKey)
-		if err != nil {
-			return nil, fmt.Errorf("certificate and certificate_key must name a matching pair of PEM files: %w", err)
+	if c.Certificate == "" {
+		return nil
+	}
+	if err := n.loadCertificate(); err != nil {
+		return err
+	}
+	// The two files are not replaced at once, so only a fault that lasts is worth a word.
+	const patience = 5
+	failures := 0
+	n.every(time.Second, func(context.Context) {
+		if err := n.loadCertificate(); err == nil {
+			failures = 0
+		} else if failures++; failures == patience {
+			n.log.WithError(err).Error("keeping the certificate that was loaded before")
 		}
-		secure.Certificates = []tls.Certificate{pair}
+	})
+	return nil
+}
+
+func (n *Node) loadCertificate() error {
+	pair, err := loadKeyPair(n.config.Certificate, n.config.CertificateKey)
+	if err != nil {
+		return fmt.Errorf("certificate and certificate_key must name a matching pair of PEM files: %w", err)
 	}
-	return secure, nil
+	if old := n.certificate.Swap(&pair); old != nil && !old.Leaf.Equal(pair.Leaf) {
+		n.log.WithField("expires", pair.Leaf.NotAfter).Info("loaded a new certificate")
+	}
+	return nil
 }
 
 // LoadRoots reads a file of CA certificates. what is the setting or flag that names it.
@@ -59,11 +82,14 @@ func kafkaTLS(c config.Kafka) (*tls.Config, error) {
 		}
 	}
 	if c.Certificate != "" {
-		pair, err := loadKeyPair(c.Certificate, c.CertificateKey)
-		if err != nil {
+		// Read for each connection, so that it can be replaced without a restart.
+		secure.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
+			pair, err := loadKeyPair(c.Certificate, c.CertificateKey)
+			return &pair, err
+		}
+		if _, err := secure.GetClientCertificate(nil); err != nil {
 			return nil, fmt.Errorf("kafka_certificate and kafka_certificate_key must name a matching pair of PEM files: %w", err)
 		}
-		secure.Certificates = []tls.Certificate{pair}
 	}
 	return secure, nil
 }

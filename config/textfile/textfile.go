@@ -23,8 +23,14 @@ func Read(path string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	raw, err := io.ReadAll(io.LimitReader(file, MaxBytes+1))
-	if err := errors.Join(err, file.Close()); err != nil {
+	defer file.Close()
+	return ReadFrom(file, path)
+}
+
+// ReadFrom is Read for a stream, which errors call by that path.
+func ReadFrom(in io.Reader, path string) ([]byte, error) {
+	raw, err := io.ReadAll(io.LimitReader(in, MaxBytes+1))
+	if err != nil {
 		return nil, err
 	}
 	if len(raw) > MaxBytes {
@@ -54,17 +60,28 @@ func LineAt(text []byte, offset int64) int {
 // returned as it is, uncopied and unchecked. UTF-16 without a mark is known by
 // the zero byte in its first character, if that is ASCII.
 func Decode(raw []byte) ([]byte, error) {
-	switch {
-	case len(raw) < 2:
-		return raw, nil
-	case bytes.HasPrefix(raw, []byte{0xff, 0xfe, 0, 0}), bytes.HasPrefix(raw, []byte{0, 0, 0xfe, 0xff}):
-		return nil, errors.New("the text is UTF-32; save it as UTF-8")
-	case raw[0] == 0xff && raw[1] == 0xfe, raw[0] != 0 && raw[1] == 0:
-		return fromUTF16(raw, binary.LittleEndian)
-	case raw[0] == 0xfe && raw[1] == 0xff, raw[0] == 0 && raw[1] != 0:
-		return fromUTF16(raw, binary.BigEndian)
-	default:
+	order, err := byteOrderOf(raw)
+	if err != nil {
+		return nil, err
+	} else if order == nil {
 		return trimMark(raw), nil
+	}
+	return fromUTF16(raw, order)
+}
+
+// byteOrderOf returns none for a text that is not UTF-16.
+func byteOrderOf(start []byte) (binary.ByteOrder, error) {
+	switch {
+	case len(start) < 2:
+		return nil, nil
+	case bytes.HasPrefix(start, []byte{0xff, 0xfe, 0, 0}), bytes.HasPrefix(start, []byte{0, 0, 0xfe, 0xff}):
+		return nil, errors.New("the text is UTF-32; save it as UTF-8")
+	case start[0] == 0xff && start[1] == 0xfe, start[0] != 0 && start[1] == 0:
+		return binary.LittleEndian, nil
+	case start[0] == 0xfe && start[1] == 0xff, start[0] == 0 && start[1] != 0:
+		return binary.BigEndian, nil
+	default:
+		return nil, nil
 	}
 }
 

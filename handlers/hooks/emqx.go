@@ -7,8 +7,8 @@ import (
 
 	"github.com/go-json-experiment/json"
 
+	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/relay"
-	"github.com/sluicemq/sluice/auth/signin"
 )
 
 type emqxRequest struct {
@@ -34,7 +34,7 @@ func (h *Hooks) emqxAuth(request *http.Request) (reply, error) {
 	if err != nil {
 		return reply{}, err
 	}
-	who, err := h.Relay.LogIn(request.Context(), client, r.Password, signin.AddressOf(r.PeerHost))
+	who, err := h.logIn(request.Context(), client, r.Password, r.PeerHost)
 	body := `{"result":"allow"`
 	if h.Policy.IsVendorAdmin(who) {
 		body += `,"is_superuser":true`
@@ -52,9 +52,9 @@ func (h *Hooks) emqxACL(request *http.Request) (reply, error) {
 	switch {
 	case err != nil:
 	case r.Action == "publish":
-		_, err = h.Relay.Decide(request.Context(), client, r.Password, h.mayPublish(r.Topic))
+		_, err = h.ask(request.Context(), client, r.Password, auth.Publish, r.Topic)
 	case r.Action == "subscribe":
-		_, err = h.Relay.Decide(request.Context(), client, r.Password, h.maySubscribe(r.Topic))
+		_, err = h.ask(request.Context(), client, r.Password, auth.Watch, r.Topic)
 	default:
 		err = fmt.Errorf("%w: the action must be publish or subscribe", errMalformed)
 	}

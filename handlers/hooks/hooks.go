@@ -23,10 +23,12 @@ import (
 
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/apikey"
-	"github.com/sluicemq/sluice/auth/names"
+	"github.com/sluicemq/sluice/auth/audit"
 	"github.com/sluicemq/sluice/auth/rabbitmq"
 	"github.com/sluicemq/sluice/auth/relay"
+	"github.com/sluicemq/sluice/auth/signin"
 	"github.com/sluicemq/sluice/handlers"
+	"github.com/sluicemq/sluice/stores/catalog"
 )
 
 const (
@@ -40,8 +42,10 @@ var errStranger = errors.New("the caller is a browser, or has not shown hooks_se
 
 // Hooks is the handler of hooks_port. It must not be copied.
 type Hooks struct {
-	Policy *auth.Policy
-	Relay  *relay.Relay
+	Policy  *auth.Policy
+	Relay   *relay.Relay
+	Catalog *catalog.Catalog
+	Trail   *audit.Trail
 	// RabbitMQ is nil if it is not set up.
 	RabbitMQ *rabbitmq.Service
 	// Secret is empty if callers need none.
@@ -119,6 +123,7 @@ func (h *Hooks) call(hook hook, request *http.Request) (answer reply, err error)
 	}()
 	// Without a secret, any page in a browser on this machine could call.
 	if len(request.Header["Origin"]) > 0 || h.Secret != "" && !h.showsSecret(request) {
+		h.Trail.Refused(audit.Attempt{Actor: audit.Actor{Entrance: audit.Hooks, Address: signin.AddressOf(request.RemoteAddr)}, Err: errStranger})
 		return answer, errStranger
 	}
 	return hook.answer(h, request)
@@ -157,25 +162,3 @@ func (h *Hooks) withBody(request *http.Request, limit int64, parse func(body []b
 }
 
 var errMalformed = errors.New("the request is malformed")
-
-// mayPublish and maySubscribe are the two questions of every MQTT broker.
-func (h *Hooks) mayPublish(name string) func(auth.Principal) auth.Decision {
-	return func(who auth.Principal) auth.Decision {
-		if names.CheckName(name) != nil {
-			return auth.Decision{Action: auth.Publish, Ground: auth.ForeignName}
-		}
-		return h.Policy.DecideElsewhere(who, auth.Publish, name)
-	}
-}
-
-func (h *Hooks) maySubscribe(filter string) func(auth.Principal) auth.Decision {
-	if rest, shared := strings.CutPrefix(filter, "$share/"); shared {
-		_, filter, _ = strings.Cut(rest, "/")
-	}
-	return func(who auth.Principal) auth.Decision {
-		if names.CheckFilter(filter) != nil {
-			return auth.Decision{Action: auth.Watch, Ground: auth.ForeignName}
-		}
-		return h.Policy.DecideWholeFilter(who, filter)
-	}
-}

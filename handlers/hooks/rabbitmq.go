@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/audit"
 )
 
 const (
@@ -43,7 +44,7 @@ func (h *Hooks) rabbitCheck(request *http.Request) (answer reply, err error) {
 		} else {
 			tags, err = h.RabbitMQ.LogInBound(ctx, name)
 		}
-		return reply{contentType: textType, body: "allow " + strings.Join(tags, " ")}, err
+		return reply{contentType: textType, body: "allow " + strings.Join(tags, " ")}, h.audited(audit.Attempt{Actor: audit.Actor{Action: auth.Connect}, Claimed: name, Err: err})
 	case "vhost":
 	case "resource", "topic": // A token says nothing of routing keys, so a topic goes with its exchange.
 		action = map[string]auth.Action{"configure": auth.ConfigureOnHost, "write": auth.WriteOnHost, "read": auth.ReadOnHost}[form.Get("permission")]
@@ -54,5 +55,6 @@ func (h *Hooks) rabbitCheck(request *http.Request) (answer reply, err error) {
 	if err == nil {
 		err = h.Policy.Decide(who, action, auth.Resource{ID: form.Get("vhost"), Name: form.Get("name")}).Err()
 	}
-	return reply{contentType: textType, body: "allow"}, err
+	attempt := audit.Attempt{Actor: audit.Actor{Who: who, Action: action}, Resource: form.Get("vhost") + " " + form.Get("name"), Err: err}
+	return reply{contentType: textType, body: "allow"}, h.audited(attempt)
 }

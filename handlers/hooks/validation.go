@@ -10,6 +10,8 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/audit"
 	"github.com/sluicemq/sluice/auth/lease"
 	"github.com/sluicemq/sluice/stores"
 )
@@ -44,7 +46,7 @@ func (h *Hooks) validateToken(request *http.Request) (reply, error) {
 		return reply{}, fmt.Errorf("%w: cert must be a certificate in PEM form, or in DER as base64 or a list of bytes", lease.ErrRefused)
 	}
 	token, err := h.RabbitMQ.VerifyFor(r.Token, chain)
-	return reply{contentType: jsonType, body: string(stores.ToJSON(token))}, err
+	return reply{contentType: jsonType, body: string(stores.ToJSON(token))}, h.audited(audit.Attempt{Actor: audit.Actor{Action: auth.Connect}, Err: err})
 }
 
 // derOf returns nothing for a value that has none of the three forms.

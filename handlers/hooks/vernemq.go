@@ -12,7 +12,6 @@ import (
 
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/relay"
-	"github.com/sluicemq/sluice/auth/signin"
 )
 
 // The QoS that refuses one filter of several.
@@ -60,10 +59,10 @@ func (h *Hooks) verneMQ(request *http.Request) (reply, error) {
 	ok := reply{contentType: jsonType, body: `{"result":"ok"}`}
 	switch name {
 	case "auth_on_register":
-		_, err := h.Relay.LogIn(request.Context(), client, r.Password, signin.AddressOf(r.PeerAddr))
+		_, err := h.logIn(request.Context(), client, r.Password, r.PeerAddr)
 		return ok, err
 	case "auth_on_publish":
-		who, err := h.Relay.Decide(request.Context(), client, "", h.mayPublish(r.Topic))
+		who, err := h.ask(request.Context(), client, "", auth.Publish, r.Topic)
 		ok.maxAge = h.maxAgeFor(who)
 		return ok, err
 	case "auth_on_subscribe":
@@ -91,7 +90,7 @@ func (h *Hooks) verneSubscribe(request *http.Request, client relay.Client, filte
 	}
 	var why error
 	for i, filter := range filters {
-		who, err := h.Relay.Decide(request.Context(), client, "", h.maySubscribe(filter.Topic))
+		who, err := h.ask(request.Context(), client, "", auth.Watch, filter.Topic)
 		refusal, refused := errors.AsType[auth.RefusedError](err)
 		switch {
 		case err == nil:

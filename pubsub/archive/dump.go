@@ -20,6 +20,8 @@ type Site struct {
 	Broker  brokers.Broker
 	// Timeout bounds each call on the broker.
 	Timeout time.Duration
+	// AcceptLoss lets Load go on with empty logs where Kafka should have had messages.
+	AcceptLoss bool
 }
 
 // Dump is a Source, and may run beside a server. Messages in Kafka are left out.
@@ -34,6 +36,9 @@ func (s Site) Dump(ctx context.Context, withMessages bool, emit func(Line) error
 	}
 	entries := catalog.OldestFirst(catalog.Query(s.Catalog, (*catalog.State).Entries))
 	placed, err := s.dumpRecords(ctx, emit)
+	if err == nil {
+		err = s.dumpAnnals(ctx, emit)
+	}
 	for i := 0; i < len(entries) && err == nil; i++ {
 		if topic, is := entries[i].(*catalog.Topic); is {
 			err = s.dumpLog(ctx, topic, header.WithMessages, emit)
@@ -65,6 +70,18 @@ func (s Site) dumpRecords(ctx context.Context, emit func(Line) error) (placed ma
 		stop(nil)
 	}
 	return placed, err
+}
+
+func (s Site) dumpAnnals(ctx context.Context, emit func(Line) error) error {
+	for after := ""; ; {
+		page, err := s.Catalog.Annals(ctx, after, entriesAtOnce)
+		for i := 0; i < len(page) && err == nil; i++ {
+			after, err = page[i].Key, emit(Line{Annal: &Entry{page[i].Kind, page[i].Key, page[i].Value}})
+		}
+		if err != nil || len(page) == 0 {
+			return err
+		}
+	}
 }
 
 func (s Site) dumpLog(ctx context.Context, topic *catalog.Topic, withMessages bool, emit func(Line) error) error {

@@ -35,7 +35,9 @@ type Line struct {
 	Log      *Log      `json:"log,omitzero"`
 	Messages []Message `json:"messages,omitempty"`
 	Entry    *Entry    `json:"entry,omitzero"`
-	SHA256   string    `json:"sha256,omitempty"`
+	// Annal is an event of the audit trail.
+	Annal  *Entry `json:"annal,omitzero"`
+	SHA256 string `json:"sha256,omitempty"`
 }
 
 // Header describes a backup.

@@ -1,6 +1,8 @@
 package archive
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,17 +23,25 @@ const (
 // ErrInUse means that a store has an installation already.
 var ErrInUse = errors.New("the store is in use already")
 
+// MismatchError means that the broker's logs are not the ones that a backup goes with.
+type MismatchError string
+
+func (e MismatchError) Error() string { return string(e) }
+
 type loader struct {
 	Site
 	summary Summary
 	writing errgroup.Group
-	entries []catalog.Entry
+	// unwritten has a step for each entry and annal that is not committed yet.
+	unwritten []func(*catalog.Tx)
 	// installation goes in last, since that is what lets a server start.
 	installation *catalog.Installation
 
 	log string
-	// next is the offset of the source's next message, and end that of the log here.
-	next, end int64
+	// next is the offset of the source's next message, and the log here was from first to end.
+	next, first, end int64
+	// held is what has been read of that, and not yet compared.
+	held []brokers.Record
 }
 
 // Load fills an empty site, telling progress of each step. Until it has succeeded no
@@ -44,9 +54,9 @@ func (s Site) Load(ctx context.Context, source Source, progress func(Summary)) (
 		defer progress(l.summary)
 		return l.take(ctx, line)
 	})
-	if err = errors.Join(err, l.writing.Wait()); err == nil {
+	if err = errors.Join(cmp.Or(err, l.closeLog()), l.writing.Wait()); err == nil {
 		l.installation.Broker, l.installation.Loading = s.Broker.Identity(), false
-		l.entries = append(l.entries, l.installation)
+		l.unwritten = append(l.unwritten, putting(l.installation))
 		err = l.commit(ctx)
 	}
 	return l.summary, err
@@ -68,10 +78,12 @@ func (l *loader) take(ctx context.Context, line Line) error {
 		entry, err := line.Entry.decode()
 		if installation, is := entry.(*catalog.Installation); is {
 			l.installation = installation
-		} else if l.entries = append(l.entries, entry); err == nil && len(l.entries) == entriesAtOnce {
-			err = l.commit(ctx)
+		} else if err == nil {
+			err = l.write(ctx, putting(entry))
 		}
 		return err
+	case line.Annal != nil:
+		return l.write(ctx, func(tx *catalog.Tx) { tx.Annotate(line.Annal.ID, line.Annal.Value) })
 	default:
 		return l.append(ctx, line.Messages)
 	}
@@ -110,29 +122,65 @@ func (l *loader) begin(ctx context.Context, header *Header) error {
 
 // openLog leaves what the log has already: it is an earlier attempt's, or Kafka has kept it.
 func (l *loader) openLog(ctx context.Context, log *Log) error {
+	if err := l.closeLog(); err != nil && log.Name != l.log {
+		return err
+	}
 	brief, cancel := context.WithTimeout(ctx, l.Timeout)
 	defer cancel()
 	if err := l.Broker.Create(brief, log.Name, time.Duration(log.RetentionSeconds)*time.Second); err != nil {
 		return err
 	}
 	bounds, err := l.Broker.Bounds(brief, log.Name)
-	l.log, l.next, l.end = log.Name, log.Next, max(log.Next, bounds.End)
-	switch {
-	case err != nil || bounds.End > log.Next:
+	l.log, l.next, l.first, l.end, l.held = log.Name, log.Next, bounds.First, max(log.Next, bounds.End), nil
+	switch inKafka := !l.summary.WithMessages && l.summary.Broker == brokers.KafkaIdentity; {
+	case err != nil || bounds.End > log.Next || inKafka && bounds.End == log.Next:
 		return err
-	case l.summary.WithMessages || bounds.First == bounds.End:
-		return l.Broker.SkipTo(ctx, log.Name, log.Next)
-	case bounds.End < log.Next:
-		return fmt.Errorf("the log %s ends at %d, but had reached %d when the backup was taken; is this the same Kafka?", log.Name, bounds.End, log.Next)
+	case inKafka && (!l.AcceptLoss || bounds.First < bounds.End):
+		return MismatchError(fmt.Sprintf("the Kafka topic %s ends at %d, but had reached %d when the backup was taken; "+
+			"check kafka_hosts or, if it is empty and its messages are lost, give --accept-lost-messages", log.Name, bounds.End, log.Next))
 	default:
+		return l.Broker.SkipTo(ctx, log.Name, log.Next)
+	}
+}
+
+func (l *loader) foreign() error {
+	return MismatchError(fmt.Sprintf("the Kafka topic %s has other messages already, as from an earlier move; delete it there, or use another Kafka", l.log))
+}
+
+func (l *loader) closeLog() error {
+	if l.summary.WithMessages && l.end > l.next {
+		return l.foreign()
+	}
+	return nil
+}
+
+// compare makes sure that what the log has at an offset is an earlier attempt's copy of a message.
+func (l *loader) compare(ctx context.Context, offset int64, message Message) error {
+	if offset < l.first {
 		return nil
 	}
+	if len(l.held) == 0 {
+		brief, cancel := context.WithTimeout(ctx, l.Timeout)
+		defer cancel()
+		batch, err := l.Broker.Read(brief, l.log, offset, readBytes)
+		if l.held = batch.Records; err != nil {
+			return err
+		}
+	}
+	if len(l.held) == 0 || l.held[0].Time.UnixMilli() != message.UnixMilli || !bytes.Equal(l.held[0].Payload, message.Payload) {
+		return l.foreign()
+	}
+	l.held = l.held[1:]
+	return nil
 }
 
 func (l *loader) append(ctx context.Context, messages []Message) error {
 	var records []brokers.Record
 	for _, message := range messages {
 		if l.next++; l.next <= l.end {
+			if err := l.compare(ctx, l.next-1, message); err != nil {
+				return err
+			}
 			continue
 		}
 		record := brokers.Record{Message: brokers.Message{Payload: message.Payload}, Offset: l.next - 1, Time: time.UnixMilli(message.UnixMilli)}
@@ -149,20 +197,33 @@ func (l *loader) append(ctx context.Context, messages []Message) error {
 	return l.Broker.Load(brief, l.log, records)
 }
 
+func putting(entry catalog.Entry) func(*catalog.Tx) {
+	return func(tx *catalog.Tx) {
+		catalog.MetaOf(entry).Order = 0 // It counts the revisions of the store that it is in.
+		tx.Put(entry)
+	}
+}
+
+func (l *loader) write(ctx context.Context, step func(*catalog.Tx)) error {
+	if l.unwritten = append(l.unwritten, step); len(l.unwritten) < entriesAtOnce {
+		return nil
+	}
+	return l.commit(ctx)
+}
+
 func (l *loader) commit(ctx context.Context) error {
-	for len(l.entries) > 0 {
+	for len(l.unwritten) > 0 {
 		done := 0
 		err := l.Catalog.Update(ctx, func(tx *catalog.Tx) error {
-			for done = 0; done < len(l.entries) && !tx.Full(); done++ {
-				catalog.MetaOf(l.entries[done]).Order = 0 // It counts the revisions of the store that it is in.
-				tx.Put(l.entries[done])
+			for done = 0; done < len(l.unwritten) && !tx.Full(); done++ {
+				l.unwritten[done](tx)
 			}
 			return nil
 		})
 		if err != nil {
 			return err
 		}
-		l.entries = l.entries[done:]
+		l.unwritten = l.unwritten[done:]
 	}
 	return nil
 }

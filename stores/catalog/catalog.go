@@ -35,7 +35,9 @@ type Options struct {
 	Timeout time.Duration
 	// Shared is set if other nodes may use the store.
 	Shared bool
-	Log    logrus.FieldLogger
+	// Witness, if set, may add annals to each change before it is committed.
+	Witness func(context.Context, *Tx)
+	Log     logrus.FieldLogger
 }
 
 // Catalog is safe for concurrent use.
@@ -60,11 +62,15 @@ type Catalog struct {
 
 // Open loads the catalog. Follow keeps it current.
 func Open(ctx context.Context, store stores.Catalog, options Options) (*Catalog, error) {
-	c := &Catalog{store: store, options: options, turn: make(chan struct{}, 1), changed: make(chan struct{}), freed: freedNames{}}
+	c := newCatalog(store, options)
 	if err := c.load(ctx); err != nil {
 		return nil, err
 	}
 	return c, nil
+}
+
+func newCatalog(store stores.Catalog, options Options) *Catalog {
+	return &Catalog{store: store, options: options, turn: make(chan struct{}, 1), changed: make(chan struct{}), freed: freedNames{}}
 }
 
 // Read lends the current state to read, which must be brief and must not call
@@ -199,7 +205,7 @@ func (c *Catalog) apply(change stores.Change) error {
 
 // decode returns no entry for a deletion, or for a document that is passed over.
 func (c *Catalog) decode(document stores.Document) (Entry, error) {
-	if document.Value == nil {
+	if document.Value == nil || document.Kind == Annals {
 		return nil, nil
 	}
 	entry, err := Decode(document)

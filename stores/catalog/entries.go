@@ -239,6 +239,8 @@ type Installation struct {
 	ConversationsAdopted bool `json:"conversations_adopted,omitempty"`
 	// ImportedThrough has, by kind, the last of ARGO's documents that an import has read.
 	ImportedThrough map[stores.Kind]string `json:"imported_through,omitempty"`
+	// LeftOut has earlier ones that it did not bring in.
+	LeftOut []string `json:"left_out,omitempty"`
 	// TrialEnded is set once ARGO need no longer be able to read new messages.
 	TrialEnded bool `json:"trial_ended,omitempty"`
 	// Loading is set until a restore or a migration has finished.

@@ -27,7 +27,9 @@ type Tx struct {
 	// Now is the time of the change.
 	Now time.Time
 
-	change  stores.Change
+	change stores.Change
+	// entries has what each of the change's documents encodes, or nil.
+	entries []Entry
 	written map[documentID]int
 	bytes   int
 }
@@ -64,6 +66,9 @@ func (c *Catalog) commit(ctx context.Context, edit func(*Tx) error) error {
 		if outcome != nil && !errors.Is(outcome, ErrMore) || len(tx.change.Documents)+len(tx.change.Adopted) == 0 {
 			return outcome
 		}
+		if c.options.Witness != nil {
+			c.options.Witness(ctx, tx)
+		}
 		err := c.store.Commit(ctx, tx.change)
 		if errors.Is(err, stores.ErrConflict) {
 			continue
@@ -96,12 +101,12 @@ func (tx *Tx) Put(entry Entry) {
 
 // Rewrite stores an entry of the State again, as it is.
 func (tx *Tx) Rewrite(entry Entry) {
-	tx.write(stores.Document{Kind: entry.Kind(), Key: entry.meta().ID, Value: Encode(entry)})
+	tx.write(stores.Document{Kind: entry.Kind(), Key: entry.meta().ID, Value: Encode(entry)}, entry)
 }
 
 // Delete removes an entry and nothing else.
 func (tx *Tx) Delete(entry Entry) {
-	tx.write(stores.Document{Kind: entry.Kind(), Key: entry.meta().ID})
+	tx.write(stores.Document{Kind: entry.Kind(), Key: entry.meta().ID}, nil)
 }
 
 // Adopt takes a draft out of the store's inbox.
@@ -112,13 +117,13 @@ func (tx *Tx) Full() bool {
 	return tx.bytes >= fullBytes || len(tx.change.Documents)+len(tx.change.Adopted) >= fullDocuments
 }
 
-func (tx *Tx) write(document stores.Document) {
+func (tx *Tx) write(document stores.Document, entry Entry) {
 	tx.bytes += len(document.Value)
 	id := documentID{document.Kind, document.Key}
 	if i, again := tx.written[id]; again {
-		tx.change.Documents[i] = document
+		tx.change.Documents[i], tx.entries[i] = document, entry
 		return
 	}
 	tx.written[id] = len(tx.change.Documents)
-	tx.change.Documents = append(tx.change.Documents, document)
+	tx.change.Documents, tx.entries = append(tx.change.Documents, document), append(tx.entries, entry)
 }

@@ -20,10 +20,12 @@ import (
 // Binary is the path of a sluice executable.
 type Binary string
 
-// Build compiles sluice into dir.
+// Build compiles sluice into dir, as it is shipped.
 func Build(ctx context.Context, dir string) (Binary, error) {
 	path := filepath.Join(dir, "sluice")
-	if output, err := exec.CommandContext(ctx, "go", "build", "-o", path, "github.com/sluicemq/sluice").CombinedOutput(); err != nil {
+	command := exec.CommandContext(ctx, "go", "build", "-trimpath", "-o", path, "github.com/sluicemq/sluice")
+	command.Env = append(os.Environ(), "CGO_ENABLED=0")
+	if output, err := command.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("%w: %s", err, output)
 	}
 	return Binary(path), nil
@@ -64,7 +66,7 @@ func (b Binary) Serve(s *Site, more ...string) *Process {
 // Serving waits for the end of the welcome text.
 func (p *Process) Serving() *Process {
 	p.T.Helper()
-	welcome := regexp.MustCompile(`(?s)listening on (\S+)\s+MQTT: +(\S+).*curl `)
+	welcome := regexp.MustCompile(`(?s)listening on (\S+)\s+MQTT: +(\S+).*sluice topics `)
 	rig.Eventually(p.T, "the server to start", func() bool {
 		select {
 		case <-p.exited:

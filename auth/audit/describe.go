@@ -1,0 +1,130 @@
+package audit
+
+import (
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// secret is compared, and never shown.
+type secret string
+
+// part is what one event is about. A user has one for each membership, so that a
+// project's admins read of their own project and no other.
+type part struct {
+	resource, projectID string
+	fields              Fields
+}
+
+// describe returns an entry's parts, each under an id that outlasts a rename.
+func describe(tx *catalog.Tx, entry catalog.Entry) map[string]part {
+	d := describer{tx}
+	one := func(resource, projectID string, fields Fields) map[string]part {
+		return map[string]part{"": {resource, projectID, fields}}
+	}
+	switch e := entry.(type) {
+	case *catalog.User:
+		parts := one("users/"+e.Name, "", Fields{
+			"name": e.Name, "email": e.Email, "firstName": e.FirstName, "lastName": e.LastName, "organization": e.Organization, "description": e.Description,
+			"serviceRoles": e.ServiceRoles, "key": secret(e.KeyDigest), "password": secret(e.PasswordStamp),
+		})
+		for _, m := range e.Memberships {
+			parts[m.ProjectID] = part{d.project(m.ProjectID) + "/members/" + e.Name, m.ProjectID, Fields{"roles": m.Roles}}
+		}
+		return parts
+	case *catalog.Project:
+		return one("projects/"+e.Name, e.ID, Fields{"name": e.Name, "description": e.Description})
+	case *catalog.RoleRule:
+		return one("roles/"+e.Action, "", Fields{"roles": e.Roles})
+	case *catalog.Topic:
+		return one(d.topic(e), e.ProjectID, Fields{
+			"acl": each(e.ACL, d.listed), "rules": each(e.Rules, d.rule), "mqttPrefixes": e.Prefixes, "retention": fmt.Sprint(e.RetentionSeconds, "s"),
+		})
+	case *catalog.Subscription:
+		return one(d.project(e.ProjectID)+"/subscriptions/"+e.Name, e.ProjectID, d.subscription(e))
+	case *catalog.Group:
+		members := each(e.Things, func(thing string) string { return thing + ": thing" })
+		for id, role := range e.Roles {
+			members = append(members, d.listed(id)+": "+role)
+		}
+		return one("groups/"+e.Name, "", Fields{"members": slices.Sorted(slices.Values(members))})
+	case *catalog.Certificate:
+		return one("certificates/"+e.ID, "", Fields{
+			"user": d.listed(e.UserID), "ou": e.Unit, "expires": e.NotAfter.UTC().Format(time.RFC3339), "revoked": fmt.Sprint(e.Revoked),
+		})
+	case *catalog.Secret:
+		return one("secrets/"+e.ID, "", Fields{"key": secret(e.Key)})
+	default:
+		return nil
+	}
+}
+
+type describer struct{ *catalog.Tx }
+
+func (d describer) project(id string) string {
+	return "projects/" + catalog.NameOf(d.Either(catalog.Projects, id))
+}
+
+func (d describer) topic(t *catalog.Topic) string {
+	return d.project(t.ProjectID) + "/topics/" + t.Name
+}
+
+func (d describer) listed(id string) string {
+	if user, is := d.Either(catalog.Users, id).(*catalog.User); is {
+		return user.Name
+	} else if group, is := d.Either(catalog.Groups, id).(*catalog.Group); is {
+		return catalog.GroupPrefix + group.Name
+	}
+	return "(deleted)"
+}
+
+func (d describer) rule(r catalog.TopicRule) string {
+	effect, who, access := "allow", "*", []string{}
+	if r.Deny {
+		effect = "deny"
+	}
+	switch {
+	case r.UserID != "":
+		who = "user:" + d.listed(r.UserID)
+	case r.GroupID != "":
+		who = d.listed(r.GroupID)
+	case r.Role != "":
+		who = "role:" + r.Role
+	}
+	if r.Publish {
+		access = append(access, "publish")
+	}
+	if r.Subscribe {
+		access = append(access, "subscribe")
+	}
+	return strings.Join([]string{effect, who, strings.Join(access, ","), r.Pattern}, " ")
+}
+
+func (d describer) subscription(s *catalog.Subscription) Fields {
+	fields := Fields{"topic": s.TopicName, "acl": each(s.ACL, d.listed), "filter": s.Filter, "pushHost": "", "pushSecrets": secret(""), "deadLetterTopic": ""}
+	if s.Push != nil {
+		// The rest of a URL may be a secret.
+		if address, err := url.Parse(s.Push.URL); err == nil {
+			fields["pushHost"] = address.Host
+		}
+		fields["pushSecrets"] = secret(s.Push.URL + s.Push.Authorization)
+	}
+	if s.DeadLetters != nil {
+		if topic, is := d.Either(catalog.Topics, s.DeadLetters.TopicID).(*catalog.Topic); is {
+			fields["deadLetterTopic"] = d.topic(topic)
+		}
+	}
+	return fields
+}
+
+func each[T any](items []T, text func(T) string) []string {
+	texts := make([]string, len(items))
+	for i, item := range items {
+		texts[i] = text(item)
+	}
+	return texts
+}

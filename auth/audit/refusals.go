@@ -1,0 +1,125 @@
+package audit
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/pace"
+	"github.com/sluicemq/sluice/auth/password"
+	"github.com/sluicemq/sluice/stores"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// Alike refusals within a window are one event. A node stores at most perWindow
+// events for it, no more than perSource of them for one user at one address, and
+// then only counts the rest by entrance and cause.
+const (
+	window               = 10 * time.Minute
+	perWindow, perSource = 100, 20
+
+	// FlushInterval is how often to Flush.
+	FlushInterval = 2 * time.Second
+)
+
+// Attempt is something that was refused.
+type Attempt struct {
+	Actor
+	// Claimed is the name that a failed login gave. It is kept only if it is a user's.
+	Claimed             string
+	Resource, ProjectID string
+	Err                 error
+}
+
+type source struct{ user, address string }
+
+type likeness struct {
+	source
+	entrance, resource, cause string
+	action                    auth.Action
+}
+
+type tally struct {
+	Event
+	key string
+	// stored is the Count that the store has, at version. Only Flush uses them.
+	stored  int64
+	version stores.Version
+}
+
+// causeOf returns one of a fixed few words.
+func causeOf(err error) string {
+	if refusal, is := errors.AsType[auth.RefusedError](err); is {
+		return refusal.Ground.String()
+	} else if _, is := errors.AsType[auth.EscalationError](err); is {
+		return "escalation"
+	} else if _, is := errors.AsType[pace.TooFastError](err); is {
+		return "rate_limit"
+	} else if _, is := errors.AsType[password.ThrottledError](err); is {
+		return "too_many_logins"
+	}
+	return auth.BadCredential.String()
+}
+
+// Refused records an attempt. It does not wait for the store. A nil Trail records nothing.
+func (t *Trail) Refused(attempt Attempt) {
+	if t == nil {
+		return
+	}
+	var e Event
+	t.Catalog.Read(func(s *catalog.State) {
+		if e = attempt.event(s, Refusal, time.Now().UTC().Truncate(time.Millisecond)); e.User == "" && s.UserNamed(attempt.Claimed) != nil {
+			e.User = attempt.Claimed
+		}
+	})
+	e.Resource, e.ProjectID, e.Cause = excerpt(attempt.Resource), attempt.ProjectID, causeOf(attempt.Err)
+	t.Observe(e.Entrance, e.Cause)
+
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if time.Since(t.opened) > window {
+		t.opened, t.current, t.sources = time.Now(), map[likeness]*tally{}, map[source]int{}
+	}
+	like := likeness{source{e.User, e.Address}, e.Entrance, e.Resource, e.Cause, e.Action}
+	if t.current[like] == nil && (len(t.current) >= perWindow || t.sources[like.source] >= perSource) {
+		like = likeness{entrance: e.Entrance, cause: e.Cause}
+		e = Event{Format: format, Type: Refusal, Time: e.Time, Entrance: e.Entrance, Cause: e.Cause, Reason: "more refusals, too varied to be listed", Abridged: true}
+	}
+	if t.current[like] == nil {
+		if e.Reason == "" {
+			e.Reason = excerpt(attempt.Err.Error())
+		}
+		t.current[like] = &tally{Event: e, key: keyAt(e.Time) + "-" + rand.Text()[:12]}
+		t.sources[like.source]++
+		const windowsKept = 4 // Through an outage of the store.
+		t.open = append(t.open[max(0, len(t.open)-windowsKept*perWindow):], t.current[like])
+	}
+	t.current[like].Count, t.current[like].LastTime = t.current[like].Count+1, e.Time
+}
+
+// Flush stores the counts that have grown. What it cannot, the next one will.
+func (t *Trail) Flush(ctx context.Context) {
+	t.flushing.Lock()
+	defer t.flushing.Unlock()
+	grown := map[*tally]Event{}
+	t.mu.Lock()
+	t.open = slices.DeleteFunc(t.open, func(one *tally) bool { return one.stored == one.Count && one.Time.Before(t.opened.Add(-time.Second)) })
+	for _, one := range t.open {
+		if one.stored < one.Count {
+			grown[one] = one.Event
+		}
+	}
+	t.mu.Unlock()
+	for one, event := range grown {
+		record, err := t.Records.Swap(ctx, refusals, one.key, one.version, stores.ToJSON(event))
+		if err != nil && !errors.Is(err, stores.ErrConflict) && !errors.Is(err, stores.ErrNotFound) {
+			return
+		}
+		if one.version = record.Version; err == nil {
+			one.stored = event.Count
+		}
+	}
+}

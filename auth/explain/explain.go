@@ -1,0 +1,132 @@
+// Package explain says who may do what, and why. It has no rules of its own: every
+// answer is a decision of the policy that the entrances ask.
+package explain
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/auth/names"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// Explainer is safe for concurrent use.
+type Explainer struct {
+	catalog *catalog.Catalog
+	policy  *auth.Policy
+	// copying is held during a rehearsal, which takes a copy of the catalog.
+	copying chan struct{}
+}
+
+// New returns the explainer of a policy over its catalog.
+func New(c *catalog.Catalog, policy *auth.Policy) *Explainer {
+	return &Explainer{catalog: c, policy: policy, copying: make(chan struct{}, 1)}
+}
+
+// Question has either a Resource, like projects/P/topics/T, or an MQTTTopic; or
+// neither, for an action that is done to the whole service.
+type Question struct {
+	User                string
+	Action              auth.Action
+	Resource, MQTTTopic string
+}
+
+// Answer is the policy's decision on a Question.
+type Answer struct {
+	Question
+	Decision auth.Decision
+	Reason   string
+	// Except has the patterns that deny rules take out of what is allowed.
+	Except []string
+}
+
+// subject is a user, with one way in which they may come.
+type subject struct {
+	auth.Principal
+	name string
+}
+
+// certified returns, by user, the certificates that count for more than a key does.
+func certified(s *catalog.State) map[string][]*catalog.Certificate {
+	byUser := map[string][]*catalog.Certificate{}
+	for _, c := range catalog.OldestFirst(s.Certificates()) {
+		if !c.Revoked && time.Now().Before(c.NotAfter) && (c.Unit != auth.UnitClient || s.KnowsThing(c.CommonName)) {
+			byUser[c.UserID] = append(byUser[c.UserID], c)
+		}
+	}
+	return byUser
+}
+
+func subjectsOf(user *catalog.User, certificates []*catalog.Certificate) []subject {
+	subjects := []subject{{auth.Principal{UserID: user.ID, By: auth.ByOutsider}, user.Name}}
+	for _, c := range certificates {
+		subjects = append(subjects, subject{auth.Holder(c), user.Name})
+	}
+	return subjects
+}
+
+// answer words a decision. topic is nil unless the question is about one.
+func (e *Explainer) answer(who subject, q Question, decision auth.Decision, topic *catalog.Topic) Answer {
+	reason := decision.Reason()
+	switch decision.Ground {
+	case auth.ForeignName:
+		reason = "the MQTT name leads to no topic, or to none where the caller has a place"
+	case auth.AllowedByRule, auth.DeniedByRule:
+		reason += ": " + e.patternOf(who, decision, topic)
+	case auth.OnACL:
+		if decision.Action == auth.Watch {
+			reason += e.watchedThrough(who, topic)
+		}
+	default:
+	}
+	if who.By == auth.ByCertificate {
+		reason = "with the " + who.Unit + " certificate " + who.Stamp + ", " + reason
+	}
+	q.User = who.name
+	// A pattern, which could have those words too, comes after them.
+	return Answer{Question: q, Decision: decision, Reason: aboutUser(reason, who.name, decision.Rule > 0)}
+}
+
+func aboutUser(reason, name string, quotesPattern bool) string {
+	if name == "" || quotesPattern {
+		return reason
+	}
+	return strings.ReplaceAll(reason, "the caller", name)
+}
+
+func (e *Explainer) patternOf(who subject, decision auth.Decision, topic *catalog.Topic) string {
+	for _, rule := range e.policy.RulesFor(who.Principal, decision.Action, topic) {
+		if rule.Number == decision.Rule {
+			return rule.Pattern
+		}
+	}
+	return ""
+}
+
+func (e *Explainer) subscriptionsOf(topic *catalog.Topic) []*catalog.Subscription {
+	return catalog.OldestFirst(catalog.Query(e.catalog, func(s *catalog.State) []*catalog.Subscription { return s.SubscriptionsOf(topic.ID) }))
+}
+
+func (e *Explainer) watchedThrough(who subject, topic *catalog.Topic) string {
+	subscriptions := e.subscriptionsOf(topic)
+	if i := slices.IndexFunc(subscriptions, func(s *catalog.Subscription) bool {
+		return s.Filter == "" && s.Push == nil && e.policy.Decide(who.Principal, auth.Pull, auth.Whole(s)).Allowed()
+	}); i >= 0 {
+		return ", " + subscriptions[i].Name
+	}
+	return ""
+}
+
+func (e *Explainer) nameOf(guarded catalog.Guarded) string {
+	return catalog.Query(e.catalog, func(s *catalog.State) string { return names.Path(s, guarded) })
+}
+
+// overREST is what :publish asks of a message that has no MQTT name.
+func (e *Explainer) overREST(who auth.Principal, topic *catalog.Topic) auth.Decision {
+	if decision := e.policy.Decide(who, auth.Publish, auth.Whole(topic)); !decision.Allowed() {
+		return decision
+	}
+	return e.policy.Decide(who, auth.Publish, auth.Named(topic, e.nameOf(topic)))
+}

@@ -1,0 +1,92 @@
+package explain
+
+import (
+	"context"
+	"slices"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// Effect is what a change would do. Each answer is the one that would be given after it.
+type Effect struct{ Gains, Losses []Answer }
+
+// Rehearse has change edit the ACL or the rules of a topic or a subscription in a
+// copy of the catalog, and compares the policy's decisions there with those it gives now.
+func (e *Explainer) Rehearse(ctx context.Context, target catalog.Guarded, change func(*catalog.Catalog) error) (Effect, error) {
+	select {
+	case e.copying <- struct{}{}:
+		defer func() { <-e.copying }()
+	case <-ctx.Done():
+		return Effect{}, ctx.Err()
+	}
+	now := e.catalog.Copy()
+	then := now.Copy()
+	if err := change(then); err != nil {
+		return Effect{}, err
+	}
+	r := rehearsal{before: New(now, e.policy.On(now)), after: New(then, e.policy.On(then))}
+	topicID := target.Base().ID
+	if r.subscription, _ = target.(*catalog.Subscription); r.subscription != nil {
+		topicID = r.subscription.TopicID
+	}
+	find := func(s *catalog.State) *catalog.Topic { return s.Topic(topicID) }
+	r.was, r.will = catalog.Query(now, find), catalog.Query(then, find)
+	err := r.before.eachSubject(ctx, catalog.OldestFirst(r.before.Candidates(target.Base().ProjectID)), r.compare)
+	return Effect{r.gains.answers, r.losses.answers}, err
+}
+
+type rehearsal struct {
+	before, after *Explainer
+	// was and will are nil for a subscription whose topic is gone.
+	was, will     *catalog.Topic
+	subscription  *catalog.Subscription
+	gains, losses distinct
+}
+
+func (r *rehearsal) note(who subject, q Question, before, after auth.Decision) {
+	if after.Allowed() && !before.Allowed() {
+		r.gains.add(r.after.answer(who, q, after, r.will))
+	} else if before.Allowed() && !after.Allowed() {
+		r.losses.add(r.after.answer(who, q, after, r.will))
+	}
+}
+
+func (r *rehearsal) compare(who subject) {
+	if r.subscription != nil {
+		before, after := r.before.mayRead(who, r.subscription), r.after.mayRead(who, r.subscription)
+		q := Question{Action: after.Action, Resource: r.before.nameOf(r.subscription)}
+		if before.Allowed() {
+			q.Action = before.Action
+		}
+		r.note(who, q, before, after)
+	}
+	if r.was == nil {
+		return
+	}
+	home := r.before.nameOf(r.was)
+	r.note(who, Question{Action: auth.Publish, Resource: home}, r.before.overREST(who.Principal, r.was), r.after.overREST(who.Principal, r.will))
+	for _, action := range []auth.Action{auth.Publish, auth.Watch} {
+		if slices.Equal(r.was.Rules, r.will.Rules) {
+			r.compareNames(who, Question{Action: action, Resource: home}, "#")
+		}
+		before, after := r.before.policy.RulesFor(who.Principal, action, r.was), r.after.policy.RulesFor(who.Principal, action, r.will)
+		for _, rule := range slices.Concat(onlyIn(before, after), onlyIn(after, before)) {
+			r.compareNames(who, Question{Action: action, MQTTTopic: rule.Pattern}, rule.Pattern)
+		}
+	}
+}
+
+func (r *rehearsal) compareNames(who subject, q Question, filter string) {
+	before, after := r.before.policy, r.after.policy
+	for _, name := range slices.Concat(before.Examples(who.Principal, q.Action, filter, r.was.ID), after.Examples(who.Principal, q.Action, filter, r.was.ID)) {
+		resource := auth.Named(r.was, name)
+		r.note(who, q, before.Decide(who.Principal, q.Action, resource), after.Decide(who.Principal, q.Action, resource))
+	}
+}
+
+func onlyIn(rules, others []auth.Bearing) []auth.Bearing {
+	return slices.DeleteFunc(slices.Clone(rules), func(rule auth.Bearing) bool {
+		return slices.ContainsFunc(others, func(other auth.Bearing) bool { return other.Pattern == rule.Pattern && other.Deny == rule.Deny })
+	})
+}

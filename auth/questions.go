@@ -1,0 +1,52 @@
+package auth
+
+import (
+	"github.com/sluicemq/sluice/auth/names"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// These are the questions that take more than one step. An entrance and whoever
+// explains it ask the same ones, and so cannot disagree.
+
+// DecidePublish finds the topic of an MQTT name, which may be nil, and decides a message to it.
+func (p *Policy) DecidePublish(who Principal, name string) (*catalog.Topic, Decision) {
+	topic := catalog.Query(p.catalog, func(s *catalog.State) *catalog.Topic { return names.TopicOf(s, name) })
+	return topic, p.Decide(who, Publish, Named(topic, name))
+}
+
+// DecideConsume needs both actions, since a consumer that could not ack would only hide messages.
+func (p *Policy) DecideConsume(who Principal, subscription *catalog.Subscription) Decision {
+	pull := p.Decide(who, Pull, Whole(subscription))
+	if ack := p.Decide(who, Acknowledge, Whole(subscription)); pull.Allowed() && !ack.Allowed() {
+		return ack
+	}
+	return pull
+}
+
+// Whole returns the resource that is a topic or a subscription.
+func Whole(guarded catalog.Guarded) Resource {
+	return Resource{ProjectID: guarded.Base().ProjectID, ID: guarded.Base().ID}
+}
+
+// On returns the same policy over another catalog.
+func (p *Policy) On(c *catalog.Catalog) *Policy { return NewPolicy(c, p.options) }
+
+// Bearing is a topic rule as it stands for one principal.
+type Bearing struct {
+	Number  int
+	Pattern string
+	Deny    bool
+}
+
+// RulesFor returns the rules of a topic that bear on who's action.
+func (p *Policy) RulesFor(who Principal, action Action, topic *catalog.Topic) (rules []Bearing) {
+	p.catalog.Read(func(s *catalog.State) {
+		eachRule(s, who, action, topic, func(number int, pattern string, deny bool) { rules = append(rules, Bearing{number, pattern, deny}) })
+	})
+	return rules
+}
+
+// Holder returns the principal of a certificate that Sluice issued.
+func Holder(c *catalog.Certificate) Principal {
+	return Principal{UserID: c.UserID, By: ByCertificate, Stamp: c.ID, Expires: c.NotAfter, Unit: c.Unit, CommonName: c.CommonName}
+}

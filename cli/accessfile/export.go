@@ -1,0 +1,141 @@
+package accessfile
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/sluicemq/sluice/auth"
+	"github.com/sluicemq/sluice/client"
+	"github.com/sluicemq/sluice/config"
+)
+
+const readsAtOnce = 8
+
+// Site is a server, as its caller may see it.
+type Site struct {
+	*client.Client
+	// Progress hears how many of a project's topics and subscriptions have been read.
+	Progress func(read int)
+}
+
+// Export describes some projects or, given none, all of them with the users and the rows of the role table that are not as at first.
+func (s Site) Export(ctx context.Context, projects []string) (file File, err error) {
+	file = File{Version: version, Projects: map[string]Project{}}
+	if len(projects) == 0 {
+		if projects, err = s.exportService(ctx, &file); errors.Is(err, client.ErrUnauthorized) || errors.Is(err, client.ErrForbidden) {
+			err = fmt.Errorf("%w; unless you are a service admin, name the projects", err)
+		}
+	}
+	for i := 0; i < len(projects) && err == nil; i++ {
+		file.Projects[projects[i]], err = s.readProject(ctx, projects[i])
+	}
+	return file, err
+}
+
+func (s Site) exportService(ctx context.Context, file *File) (projects []string, err error) {
+	all, err := s.Projects(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, project := range all {
+		projects = append(projects, project.Name)
+	}
+	table, tableErr := s.Roles(ctx)
+	users, err := s.Users(ctx)
+	file.Roles, file.Users = map[string]List{}, map[string]User{}
+	for action, roles := range table {
+		if spec := auth.Action(action).Spec(); spec.InRoleTable() && !slices.Equal(List(roles).set(), List(spec.DefaultRoles()).set()) {
+			file.Roles[action] = nonNil(roles)
+		}
+	}
+	for _, user := range users {
+		if len(user.ServiceRoles) > 0 || len(user.Projects) == 0 {
+			file.Users[user.Name] = User{user.ServiceRoles}
+		}
+	}
+	return projects, errors.Join(tableErr, err)
+}
+
+func nonNil(items []string) List { return append(List{}, items...) }
+
+func (s Site) readProject(ctx context.Context, name string) (Project, error) {
+	info, err := s.Project(ctx, name)
+	if err != nil {
+		return Project{}, fmt.Errorf("the project %s: %w", name, err)
+	}
+	project := Project{info.Description, map[string]List{}, map[string]Topic{}, map[string]Subscription{}}
+	members, membersErr := s.Members(ctx, name)
+	topics, topicsErr := s.Topics(ctx, name)
+	subscriptions, err := s.Subscriptions(ctx, name)
+	if err := errors.Join(membersErr, topicsErr, err); err != nil {
+		return project, err
+	}
+	for _, member := range members {
+		project.Members[member.Name] = nonNil(member.RolesIn(name))
+	}
+	var mu sync.Mutex
+	keep := func(store func()) {
+		mu.Lock()
+		defer mu.Unlock()
+		store()
+		s.Progress(len(project.Topics) + len(project.Subscriptions))
+	}
+	reading, ctx := errgroup.WithContext(ctx)
+	reading.SetLimit(readsAtOnce)
+	for _, info := range topics {
+		reading.Go(func() error {
+			topic, err := readTopic(ctx, s.Topic(name, path.Base(info.Name)), info)
+			keep(func() { project.Topics[path.Base(info.Name)] = topic })
+			return err
+		})
+	}
+	for _, info := range subscriptions {
+		reading.Go(func() error {
+			acl, err := s.Subscription(name, path.Base(info.Name)).ACL(ctx)
+			keep(func() { project.Subscriptions[path.Base(info.Name)] = subscriptionOf(name, info, acl) })
+			return err
+		})
+	}
+	return project, reading.Wait()
+}
+
+func readTopic(ctx context.Context, handle client.Topic, info client.TopicInfo) (Topic, error) {
+	acl, err := handle.ACL(ctx)
+	if err != nil {
+		return Topic{}, err
+	}
+	topic := Topic{Retention: inWholeUnits(info.Retention), ACL: List(acl).set(), MQTTPrefixes: info.MQTTPrefixes}
+	rules, err := handle.Rules(ctx)
+	for _, rule := range rules {
+		topic.Rules = append(topic.Rules, Rule{rule.Effect, rule.Who, rule.Access, rule.Pattern})
+	}
+	return topic, err
+}
+
+func inWholeUnits(text string) string {
+	const day = 24 * time.Hour
+	switch d, _ := config.ParseDuration(text); {
+	case d > 0 && d%day == 0:
+		return fmt.Sprint(int64(d/day), "d")
+	case d > 0 && d%time.Hour == 0:
+		return fmt.Sprint(int64(d/time.Hour), "h")
+	default:
+		return text
+	}
+}
+
+func subscriptionOf(project string, info client.SubscriptionInfo, acl List) Subscription {
+	s := Subscription{Topic: path.Base(info.Topic), AckMode: info.AckMode, AckDeadlineSeconds: &info.AckDeadlineSeconds, Filter: info.Filter, ACL: acl.set(), Retry: (*RetryPolicy)(info.Retry)}
+	if info.DeadLetters != nil {
+		s.DeadLetters = &DeadLetterPolicy{strings.TrimPrefix(info.DeadLetters.Topic, "projects/"+project+"/topics/"), info.DeadLetters.MaxAttempts}
+	}
+	return s
+}

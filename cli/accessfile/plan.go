@@ -1,0 +1,179 @@
+package accessfile
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/sluicemq/sluice/client"
+)
+
+// phase orders steps. What is referred to is made first, and a deny is in place before any grant.
+type phase int
+
+const (
+	roleTable phase = iota
+	projects
+	people
+	topics
+	subscriptions
+	removals
+	rules
+	unmounts
+	grants
+	deletions
+)
+
+// Step is one change.
+type Step struct {
+	// Change is "create", "update" or "delete".
+	Change   string `json:"change"`
+	Resource string `json:"resource"`
+	Detail   string `json:"detail,omitempty"`
+	// Do makes it.
+	Do func(context.Context) error `json:"-"`
+
+	phase phase
+}
+
+func (s Step) String() string {
+	return strings.TrimSpace(map[string]string{"create": "+", "update": "~", "delete": "-"}[s.Change] + " " + s.Resource + " " + s.Detail)
+}
+
+// Plan takes a server to what a file says.
+type Plan struct {
+	Steps []Step `json:"changes"`
+	// Unpruned would be steps too, if pruning had been asked for.
+	Unpruned []Step `json:"unpruned"`
+}
+
+type planner struct {
+	Site
+	plan   Plan
+	file   File
+	prune  bool
+	faults []error
+}
+
+// Plan only reads. It fails if the file asks for what cannot be done.
+func (s Site) Plan(ctx context.Context, file File, prune bool) (Plan, error) {
+	p := &planner{Site: s, plan: Plan{Steps: []Step{}, Unpruned: []Step{}}, file: file, prune: prune}
+	if err := cmp.Or(p.roleTable(ctx), p.users(ctx)); err != nil {
+		return p.plan, err
+	}
+	for name, wanted := range sorted(file.Projects) {
+		current, err := s.readProject(ctx, name)
+		if errors.Is(err, client.ErrNotFound) && current.Members == nil {
+			p.add(projects, "create", "projects/"+name, "", func(ctx context.Context) error {
+				return p.CreateProject(ctx, client.Project{Name: name, Description: wanted.Description})
+			})
+			current.Description = wanted.Description
+		} else if err != nil {
+			return p.plan, err
+		}
+		p.project(name, current, wanted)
+	}
+	slices.SortStableFunc(p.plan.Steps, func(a, b Step) int { return cmp.Compare(a.phase, b.phase) })
+	return p.plan, cmp.Or(p.faults...)
+}
+
+func (p *planner) add(when phase, change, resource, detail string, do func(context.Context) error) {
+	p.plan.Steps = append(p.plan.Steps, Step{change, resource, detail, do, when})
+}
+
+// addIf is add for a change that the file may only imply, by leaving something out.
+func (p *planner) addIf(given bool, when phase, change, resource, detail string, do func(context.Context) error) {
+	if given || p.prune {
+		p.add(when, change, resource, detail, do)
+	} else {
+		p.plan.Unpruned = append(p.plan.Unpruned, Step{Change: change, Resource: resource, Detail: detail})
+	}
+}
+
+func (p *planner) refuse(resource, format string, args ...any) {
+	p.faults = append(p.faults, fmt.Errorf("%s: %s", resource, fmt.Sprintf(format, args...)))
+}
+
+// difference returns the items that are in only one of two lists, and words for that.
+func difference(field string, current, wanted List) (added, removed List, detail string) {
+	only := func(items, others List) List {
+		others = others.set()
+		return slices.DeleteFunc(items.set(), func(item string) bool {
+			_, shared := slices.BinarySearch(others, item)
+			return shared
+		})
+	}
+	added, removed = only(wanted, current), only(current, wanted)
+	for sign, items := range sorted(map[string]List{" +": added, " -": removed}) {
+		for _, item := range items {
+			detail += sign + cmp.Or(item, `""`)
+		}
+	}
+	if detail != "" {
+		detail = field + ":" + detail
+	}
+	return added, removed, detail
+}
+
+func (p *planner) roleTable(ctx context.Context) error {
+	if len(p.file.Roles) == 0 {
+		return nil
+	}
+	table, err := p.Roles(ctx)
+	for action, wanted := range sorted(p.file.Roles) {
+		if _, _, detail := difference("roles", table[action], wanted); detail != "" {
+			p.add(roleTable, "update", "roles/"+action, detail, func(ctx context.Context) error { return p.SetRoles(ctx, action, wanted) })
+		}
+	}
+	return err
+}
+
+func (p *planner) users(ctx context.Context) error {
+	if len(p.file.Users) == 0 {
+		return nil
+	}
+	all, err := p.Users(ctx)
+	current := map[string]List{}
+	for _, user := range all {
+		current[user.Name] = user.ServiceRoles
+	}
+	for name, wanted := range sorted(p.file.Users) {
+		held, exists := current[name]
+		user := client.User{Name: name, ServiceRoles: nonNil(wanted.ServiceRoles)}
+		if _, _, detail := difference("serviceRoles", held, wanted.ServiceRoles); !exists {
+			p.add(people, "create", "users/"+name, detail, func(ctx context.Context) error {
+				_, err := p.CreateUser(ctx, user)
+				return err
+			})
+		} else if detail != "" {
+			// Last, since the caller may be among those who lose a role.
+			p.addIf(wanted.ServiceRoles != nil, deletions+1, "update", "users/"+name, detail, func(ctx context.Context) error { return p.UpdateUser(ctx, user) })
+		}
+	}
+	return err
+}
+
+func (p *planner) members(project string, current, wanted map[string]List) {
+	for name, roles := range sorted(wanted) {
+		held, isMember := current[name]
+		_, _, detail := difference("roles", held, roles)
+		if isMember && detail == "" {
+			continue
+		}
+		p.add(people, map[bool]string{true: "update", false: "create"}[isMember], "projects/"+project+"/members/"+name, detail, func(ctx context.Context) error {
+			err := p.SetMember(ctx, project, name, roles)
+			if errors.Is(err, client.ErrNotFound) {
+				_, err = p.CreateMember(ctx, project, client.User{Name: name, Projects: []client.Membership{{Project: project, Roles: nonNil(roles)}}})
+			}
+			return err
+		})
+	}
+	for name := range sorted(current) {
+		if _, listed := wanted[name]; !listed {
+			p.addIf(false, deletions, "delete", "projects/"+project+"/members/"+name, "", func(ctx context.Context) error { return p.RemoveMember(ctx, project, name) })
+		}
+	}
+}

@@ -1,0 +1,177 @@
+package accessfile
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sluicemq/sluice/client"
+	"github.com/sluicemq/sluice/config"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// projectPlanner plans what is inside one project.
+type projectPlanner struct {
+	*planner
+	name            string
+	current, wanted Project
+}
+
+func (p *planner) project(name string, current, wanted Project) {
+	if wanted.Description != "" && wanted.Description != current.Description {
+		p.add(projects, "update", "projects/"+name, fmt.Sprintf("description: %q", wanted.Description),
+			func(ctx context.Context) error { return p.DescribeProject(ctx, name, wanted.Description) })
+	}
+	p.members(name, current.Members, wanted.Members)
+	inside := projectPlanner{p, name, current, wanted}
+	for short, topic := range sorted(wanted.Topics) {
+		inside.topic(short, topic)
+	}
+	for short, subscription := range sorted(wanted.Subscriptions) {
+		inside.subscription(short, subscription)
+	}
+	for short := range sorted(current.Subscriptions) {
+		if handle := p.Subscription(name, short); !has(wanted.Subscriptions, short) {
+			p.addIf(false, deletions, "delete", handle.Name(), "", handle.Delete)
+		}
+	}
+	for short := range sorted(current.Topics) {
+		if handle := p.Topic(name, short); !has(wanted.Topics, short) {
+			p.addIf(false, deletions, "delete", handle.Name(), "with its messages", handle.Delete)
+		}
+	}
+}
+
+func has[V any](byName map[string]V, name string) bool {
+	_, found := byName[name]
+	return found
+}
+
+// stays tells whether something will be there once the plan has been carried out.
+func stays[V any](p projectPlanner, current, wanted map[string]V, name string) bool {
+	return has(wanted, name) || !p.prune && has(current, name)
+}
+
+func (p projectPlanner) acl(handle client.Resource, current, wanted List) {
+	for _, name := range wanted {
+		if !strings.HasPrefix(name, catalog.GroupPrefix) && !stays(p, p.current.Members, p.wanted.Members, name) {
+			p.refuse(handle.Name(), "its acl has %q, who is not among the project's members", name)
+		}
+	}
+	added, removed, _ := difference("acl", current, wanted)
+	if _, _, detail := difference("acl", removed, nil); detail != "" {
+		p.addIf(wanted != nil, removals, "update", handle.Name(), detail, func(ctx context.Context) error { return handle.EditACL(ctx, client.ACLEdit{Remove: removed}) })
+	}
+	if _, _, detail := difference("acl", nil, added); detail != "" {
+		p.add(grants, "update", handle.Name(), detail, func(ctx context.Context) error { return handle.EditACL(ctx, client.ACLEdit{Add: added}) })
+	}
+}
+
+func duration(text string) time.Duration {
+	d, _ := config.ParseDuration(text) // The file has been checked.
+	return d
+}
+
+func (p projectPlanner) topic(short string, wanted Topic) {
+	handle := p.Topic(p.name, short)
+	current, exists := p.current.Topics[short]
+	if !exists {
+		p.add(topics, "create", handle.Name(), "", func(ctx context.Context) error {
+			return handle.Create(ctx, client.TopicSettings{Retention: wanted.Retention})
+		})
+	} else if wanted.Retention != "" && duration(wanted.Retention).Truncate(time.Second) != duration(current.Retention) {
+		p.add(topics, "update", handle.Name(), "retention: "+current.Retention+" -> "+wanted.Retention, func(ctx context.Context) error { return handle.SetRetention(ctx, wanted.Retention) })
+	}
+	if added, _, detail := difference("mqttPrefixes", current.MQTTPrefixes, wanted.MQTTPrefixes); detail != "" {
+		when := unmounts // So that a prefix can move from one topic to another.
+		if len(added) > 0 {
+			when = grants
+		}
+		p.addIf(wanted.MQTTPrefixes != nil, when, "update", handle.Name(), detail, func(ctx context.Context) error { return handle.SetMQTTPrefixes(ctx, wanted.MQTTPrefixes) })
+	}
+	if _, _, detail := difference("rules", p.linesOf(current.Rules), p.linesOf(wanted.Rules)); detail != "" {
+		var given []client.Rule
+		for _, rule := range wanted.Rules {
+			given = append(given, client.Rule{Effect: rule.Effect, Who: rule.Who, Access: rule.Access, Pattern: rule.Pattern})
+		}
+		p.addIf(wanted.Rules != nil, rules, "update", handle.Name(), detail, func(ctx context.Context) error { return handle.SetRules(ctx, given) })
+	}
+	p.acl(handle.Resource, current.ACL, wanted.ACL)
+}
+
+// linesOf words rules, whose order decides nothing.
+func (p projectPlanner) linesOf(all []Rule) (lines List) {
+	for _, rule := range all {
+		rule = rule.normal()
+		if rest, own := strings.CutPrefix(rule.Pattern, "projects/{project}/"); own {
+			rule.Pattern = "projects/" + p.name + "/" + rest
+		}
+		lines = append(lines, fmt.Sprintf("(%s %s %s %s)", rule.Effect, rule.Who, strings.Join(rule.Access, ","), rule.Pattern))
+	}
+	return lines
+}
+
+func (p projectPlanner) subscription(short string, wanted Subscription) {
+	handle := p.Subscription(p.name, short)
+	current, exists := p.current.Subscriptions[short]
+	if strings.TrimSpace(wanted.Filter) == "" {
+		wanted.Filter = ""
+	}
+	detached := exists && !has(p.current.Topics, current.Topic)
+	if !stays(p, p.current.Topics, p.wanted.Topics, wanted.Topic) && !detached {
+		p.refuse(handle.Name(), "its topic %q is not among the project's topics", wanted.Topic)
+	}
+	if !exists {
+		settings := client.SubscriptionSettings{Topic: p.Topic(p.name, wanted.Topic).Name(), AckMode: wanted.mode(), Filter: wanted.Filter}
+		p.add(subscriptions, "create", handle.Name(), "", func(ctx context.Context) error { return handle.Create(ctx, settings) })
+		const usualDeadline = 10
+		current.AckDeadlineSeconds = new(usualDeadline)
+	} else if !slices.Equal([]string{current.Topic, current.mode(), current.Filter}, []string{wanted.Topic, wanted.mode(), wanted.Filter}) {
+		p.refuse(handle.Name(), "its topic, ackMode and filter cannot change from %s, %s and %q; give it a new name, or delete it first", current.Topic, current.mode(), current.Filter)
+	}
+	if seconds := wanted.AckDeadlineSeconds; seconds != nil && *seconds != *current.AckDeadlineSeconds {
+		p.add(subscriptions, "update", handle.Name(), fmt.Sprint("ackDeadlineSeconds: ", *seconds), func(ctx context.Context) error { return handle.SetAckDeadline(ctx, *seconds) })
+	}
+	if before, after := current.Retry.String(), wanted.Retry.String(); before != after {
+		p.addIf(wanted.Retry != nil, subscriptions, "update", handle.Name(), "retryPolicy: "+before+" -> "+after,
+			func(ctx context.Context) error {
+				return handle.SetRetryPolicy(ctx, (*client.RetryPolicy)(wanted.Retry))
+			})
+	}
+	if before, after := p.inFull(current.DeadLetters), p.inFull(wanted.DeadLetters); wordsOf(before) != wordsOf(after) {
+		p.addIf(after != nil, subscriptions, "update", handle.Name(), "deadLetterPolicy: "+wordsOf(before)+" -> "+wordsOf(after),
+			func(ctx context.Context) error { return handle.SetDeadLetterPolicy(ctx, after) })
+	}
+	p.acl(handle.Resource, current.ACL, wanted.ACL)
+}
+
+// String fills in the server's defaults, so that equal policies read the same.
+func (r *RetryPolicy) String() string {
+	if r == nil {
+		return "none"
+	}
+	most := duration(cmp.Or(r.MaximumBackoff, "600s"))
+	return fmt.Sprint(duration(cmp.Or(r.MinimumBackoff, min(most, 10*time.Second).String())), " to ", most)
+}
+
+func (p projectPlanner) inFull(policy *DeadLetterPolicy) *client.DeadLetterPolicy {
+	if policy == nil {
+		return nil
+	}
+	const usualAttempts = 5
+	full := client.DeadLetterPolicy{Topic: strings.TrimPrefix(policy.Topic, "/"), MaxAttempts: cmp.Or(policy.MaxAttempts, usualAttempts)}
+	if !strings.Contains(full.Topic, "/") {
+		full.Topic = p.Topic(p.name, full.Topic).Name()
+	}
+	return &full
+}
+
+func wordsOf(policy *client.DeadLetterPolicy) string {
+	if policy == nil {
+		return "none"
+	}
+	return fmt.Sprintf("%s after %d attempts", policy.Topic, policy.MaxAttempts)
+}

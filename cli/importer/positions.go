@@ -1,0 +1,58 @@
+package importer
+
+import (
+	"bytes"
+	"context"
+	"errors"
+
+	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/pubsub/cursor"
+	"github.com/sluicemq/sluice/stores"
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+const inheritedKind, inheritedFormat = stores.Kind("imported_positions"), 1
+
+// inherited is the write by which an import last set a position. While the position
+// is still at that write, Sluice has done nothing with it.
+type inherited struct {
+	Format  int            `json:"format"`
+	Offset  int64          `json:"offset"`
+	Version stores.Version `json:"version"`
+}
+
+func (im *Importer) get(ctx context.Context, kind stores.Kind, key string) (stores.Record, error) {
+	record, err := im.Records.Get(ctx, kind, key)
+	if errors.Is(err, stores.ErrNotFound) {
+		return stores.Record{}, nil
+	}
+	return record, err
+}
+
+// inheritPosition has a subscription follow ARGO's offset, unless it has been used here.
+func (im *Importer) inheritPosition(ctx context.Context, subscription *catalog.Subscription, offset int64, label string) error {
+	current, currentErr := im.get(ctx, pubsub.CursorKind, subscription.ID)
+	marker, err := im.get(ctx, inheritedKind, subscription.ID)
+	var last inherited
+	if marker.Version != stores.Absent {
+		err = stores.FromJSON(marker.Value, &last, &last.Format, inheritedFormat)
+	}
+	if err := errors.Join(currentErr, err); err != nil {
+		return err
+	}
+	earlier, known := im.find(catalog.Subscriptions, subscription.ID).(*catalog.Subscription)
+	wanted, sameLog := cursor.At(offset).Encode(), known && earlier.TopicID == subscription.TopicID
+	// A position means nothing in another topic's log, so it goes where the entry goes.
+	follows := !known || sameLog && current.Version == last.Version || !sameLog && untouched(earlier)
+	switch {
+	case !follows && last.Offset != offset && !bytes.Equal(current.Value, wanted):
+		im.notice("subscriptions", label, "keeps its position, since it has been used in Sluice; ARGO's is now %d", offset)
+		return nil
+	case !follows || bytes.Equal(current.Value, wanted) && current.Version == last.Version:
+		return nil
+	}
+	if current, err = im.Records.Swap(ctx, pubsub.CursorKind, subscription.ID, current.Version, wanted); err == nil {
+		_, err = im.Records.Swap(ctx, inheritedKind, subscription.ID, marker.Version, stores.ToJSON(inherited{inheritedFormat, offset, current.Version}))
+	}
+	return err
+}

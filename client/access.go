@@ -1,0 +1,150 @@
+package client
+
+import (
+	"context"
+	"iter"
+	"net/url"
+	"time"
+)
+
+// Question asks whether a user, or the caller if none is named, may do something.
+// It has a Resource's Name, or an MQTTTopic, or neither.
+type Question struct {
+	User      string `json:"user,omitempty"`
+	Action    string `json:"action"`
+	Resource  string `json:"resource,omitempty"`
+	MQTTTopic string `json:"mqttTopic,omitempty"`
+}
+
+// Answer is the policy's. Cause is a word for programs, and Reason a sentence for people.
+type Answer struct {
+	Question
+	Allowed bool   `json:"allowed"`
+	Cause   string `json:"cause"`
+	Reason  string `json:"reason"`
+	// Except has the MQTT names that deny rules take out of what is allowed.
+	Except []string `json:"except,omitempty"`
+}
+
+// Check asks the function that enforces.
+func (c *Client) Check(ctx context.Context, question Question) (answer Answer, err error) {
+	err = c.post(ctx, "/v1/access:check", question, &answer)
+	return answer, err
+}
+
+// Access lists who can publish or read, and through what.
+func (r Resource) Access(ctx context.Context) ([]Answer, error) {
+	return collect(pages[Answer](ctx, r.client, r.path+":access?", "access"))
+}
+
+// Effect is what a change would do.
+type Effect struct {
+	Gains  []Answer `json:"gains"`
+	Losses []Answer `json:"losses"`
+}
+
+// ACLEdit has the names of users, and of groups as "group:NAME".
+type ACLEdit struct {
+	Add, Remove []string
+	// Replace empties the ACL first.
+	Replace bool
+}
+
+func (e ACLEdit) body() object {
+	if e.Replace {
+		return object{"authorized_users": nonNil(e.Add)}
+	}
+	return object{"add": nonNil(e.Add), "remove": nonNil(e.Remove)}
+}
+
+// ACL returns the names on it.
+func (r Resource) ACL(ctx context.Context) ([]string, error) {
+	var answer struct {
+		Names []string `json:"authorized_users"`
+	}
+	err := r.client.get(ctx, r.path+":acl", &answer)
+	return answer.Names, err
+}
+
+// EditACL changes the ACL.
+func (r Resource) EditACL(ctx context.Context, edit ACLEdit) error {
+	return r.client.post(ctx, r.path+":modifyAcl", edit.body(), nil)
+}
+
+// PreviewACL says what EditACL would do, and changes nothing.
+func (r Resource) PreviewACL(ctx context.Context, edit ACLEdit) (effect Effect, err error) {
+	err = r.client.post(ctx, r.path+":modifyAcl?dryRun=true", edit.body(), &effect)
+	return effect, err
+}
+
+// Rule allows or denies some of a topic's MQTT names.
+type Rule struct {
+	// Effect is "allow", which is the default, or "deny".
+	Effect string `json:"effect,omitempty"`
+	// Who is "user:NAME", "group:NAME", "role:NAME" or "*".
+	Who string `json:"who"`
+	// Access has "publish", "subscribe" or both.
+	Access  []string `json:"access"`
+	Pattern string   `json:"pattern"`
+}
+
+// Rules returns the topic's.
+func (t Topic) Rules(ctx context.Context) ([]Rule, error) {
+	var answer struct{ Rules []Rule }
+	err := t.client.get(ctx, t.path+":rules", &answer)
+	return answer.Rules, err
+}
+
+// SetRules replaces the topic's rules.
+func (t Topic) SetRules(ctx context.Context, rules []Rule) error {
+	return t.client.post(ctx, t.path+":modifyRules", object{"rules": nonNil(rules)}, nil)
+}
+
+// PreviewRules says what SetRules would do, and changes nothing.
+func (t Topic) PreviewRules(ctx context.Context, rules []Rule) (effect Effect, err error) {
+	err = t.client.post(ctx, t.path+":modifyRules?dryRun=true", object{"rules": nonNil(rules)}, &effect)
+	return effect, err
+}
+
+// Event is one entry of the audit trail. Its Type is "change" or "refusal".
+type Event struct {
+	Type       string    `json:"type"`
+	Time       time.Time `json:"time"`
+	Entrance   string    `json:"entrance"`
+	User       string    `json:"user,omitempty"`
+	Credential string    `json:"credential,omitempty"`
+	Address    string    `json:"address,omitempty"`
+	RequestID  string    `json:"requestId,omitempty"`
+	Action     string    `json:"action,omitempty"`
+	Resource   string    `json:"resource,omitempty"`
+
+	Outcome  string         `json:"outcome,omitempty"`
+	Before   map[string]any `json:"before,omitempty"`
+	After    map[string]any `json:"after,omitempty"`
+	Abridged bool           `json:"abridged,omitempty"`
+
+	Cause    string    `json:"cause,omitempty"`
+	Reason   string    `json:"reason,omitempty"`
+	Count    int64     `json:"count,omitempty"`
+	LastTime time.Time `json:"lastTime,omitzero"`
+}
+
+// AuditFilter selects the events that match all of its fields that are set. A project's admins must set Project.
+type AuditFilter struct {
+	Project, Type, Entrance, User, Action, Resource string
+	Since, Until                                    time.Time
+}
+
+// Audit yields events, newest first. It ends after an error.
+func (c *Client) Audit(ctx context.Context, f AuditFilter) iter.Seq2[Event, error] {
+	path, query := "/v1", url.Values{"type": {f.Type}, "entrance": {f.Entrance}, "user": {f.User}, "action": {f.Action}, "resource": {f.Resource}}
+	if f.Project != "" {
+		path = projectPath(f.Project)
+	}
+	for name, at := range map[string]time.Time{"since": f.Since, "until": f.Until} {
+		if !at.IsZero() {
+			query.Set(name, at.Format(time.RFC3339Nano))
+		}
+	}
+	return pages[Event](ctx, c, path+"/audit?"+query.Encode()+"&", "events")
+}

@@ -1,0 +1,81 @@
+package client
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// Every *Error is one of these to errors.Is, or none.
+var (
+	ErrInvalid      = errors.New("the request is invalid, or past a limit")
+	ErrUnauthorized = errors.New("the credential does not count, or has no role there")
+	ErrForbidden    = errors.New("a role or an ACL entry is missing")
+	ErrNotFound     = errors.New("there is no such thing")
+	ErrLate         = errors.New("the ack deadline has passed")
+	ErrConflict     = errors.New("it exists already, or is in the wrong state")
+	ErrRateLimited  = errors.New("there have been too many requests")
+	ErrUnavailable  = errors.New("the service is unavailable")
+)
+
+// Error is the server's refusal of a request.
+type Error struct {
+	// Code is the HTTP status.
+	Code    int    `json:"code"`
+	Message string `json:"message"`
+	Detail  string `json:"detail"`
+	// RetryAfter is how long the server has asked to be left alone.
+	RetryAfter time.Duration `json:"-"`
+}
+
+func (e *Error) Error() string {
+	return strings.TrimSuffix(fmt.Sprintf("%s (%d): %s", e.Message, e.Code, e.Detail), ": ")
+}
+
+// Unwrap returns the kind of refusal, such as ErrNotFound.
+func (e *Error) Unwrap() error {
+	return map[int]error{
+		http.StatusBadRequest: ErrInvalid, http.StatusRequestEntityTooLarge: ErrInvalid, http.StatusUnauthorized: ErrUnauthorized,
+		http.StatusForbidden: ErrForbidden, http.StatusNotFound: ErrNotFound, http.StatusRequestTimeout: ErrLate,
+		http.StatusConflict: ErrConflict, http.StatusPreconditionFailed: ErrConflict, http.StatusTooManyRequests: ErrRateLimited,
+		http.StatusBadGateway: ErrUnavailable, http.StatusServiceUnavailable: ErrUnavailable, http.StatusGatewayTimeout: ErrUnavailable,
+	}[e.Code]
+}
+
+// AckError means that nothing was acked or extended, because of some of the ids. The rest can be sent again.
+type AckError struct {
+	Refusal *Error
+	AckIDs  []string
+}
+
+func (e *AckError) Error() string { return e.Refusal.Error() }
+func (e *AckError) Unwrap() error { return e.Refusal }
+
+// HasCode tells whether err is an *Error with that HTTP status.
+func HasCode(err error, code int) bool {
+	refusal, is := errors.AsType[*Error](err)
+	return is && refusal.Code == code
+}
+
+func refusalIn(response *http.Response) error {
+	var body struct {
+		Error struct {
+			Error
+			AckIDs []string
+		}
+	}
+	refusal := &body.Error.Error
+	refusal.Message = http.StatusText(response.StatusCode)
+	_ = json.NewDecoder(io.LimitReader(response.Body, maxAnswerBytes)).Decode(&body) // A proxy's answer need not be JSON.
+	seconds, _ := strconv.Atoi(response.Header.Get("Retry-After"))
+	refusal.Code, refusal.RetryAfter = response.StatusCode, time.Duration(seconds)*time.Second
+	if len(body.Error.AckIDs) > 0 {
+		return &AckError{refusal, body.Error.AckIDs}
+	}
+	return refusal
+}

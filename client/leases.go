@@ -1,0 +1,159 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+)
+
+// leases are the messages that Receive holds of an individual subscription.
+type leases struct {
+	receiver
+	// settling is signalled when a handler returns, and freed when messages have been let go.
+	settling, freed chan struct{}
+
+	mu           sync.Mutex
+	held         map[string]lease
+	done, failed []Received
+}
+
+type lease struct {
+	Received
+	since time.Time
+}
+
+func signal(c chan struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+func (r receiver) concurrently(ctx context.Context) error {
+	ctx, abort := context.WithCancelCause(ctx)
+	defer abort(nil)
+	l := &leases{receiver: r, settling: make(chan struct{}, 1), freed: make(chan struct{}, 1), held: map[string]lease{}}
+	work, worked := make(chan Received, r.MaxHeld), make(chan struct{})
+	var working, keeping sync.WaitGroup
+	for range r.Workers {
+		working.Go(func() {
+			for message := range work {
+				l.finish(message, ctx.Err() == nil && r.handle(ctx, message) == nil)
+			}
+		})
+	}
+	keeping.Go(func() { l.keep(context.WithoutCancel(ctx), worked, abort) })
+	abort(l.fill(ctx, work))
+	close(work)
+	working.Wait()
+	close(worked)
+	keeping.Wait()
+	return context.Cause(ctx)
+}
+
+// fill waits until half of the room is free, so that a backlog comes in batches.
+func (l *leases) fill(ctx context.Context, work chan<- Received) error {
+	for ctx.Err() == nil {
+		l.mu.Lock()
+		room := l.MaxHeld - len(l.held)
+		l.mu.Unlock()
+		if room < (l.MaxHeld+1)/2 && (room == 0 || len(work) > 0) {
+			select {
+			case <-l.freed:
+			case <-ctx.Done():
+			}
+			continue
+		}
+		messages, err := l.pull(ctx, room)
+		if err != nil {
+			return err
+		}
+		l.mu.Lock()
+		for _, message := range messages {
+			if _, inHand := l.held[message.AckID]; !inHand { // Its lease may have run out meanwhile.
+				l.held[message.AckID] = lease{message, time.Now()}
+				work <- message
+			}
+		}
+		l.mu.Unlock()
+	}
+	return ctx.Err()
+}
+
+func (l *leases) finish(message Received, handled bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if handled {
+		l.done = append(l.done, message)
+	} else {
+		l.failed = append(l.failed, message)
+	}
+	signal(l.settling)
+}
+
+// keep settles and extends until the workers have gone, also for those that are slow to notice the end.
+func (l *leases) keep(ctx context.Context, worked <-chan struct{}, abort func(error)) {
+	extending := time.NewTicker(l.lease / 3)
+	defer extending.Stop()
+	for last := false; !last; {
+		var extended []Received
+		select {
+		case <-worked:
+			last = true
+		case <-l.settling:
+		case <-extending.C:
+			extended = l.young()
+		}
+		l.mu.Lock()
+		done, failed := l.done, l.failed
+		l.done, l.failed = nil, nil
+		l.mu.Unlock()
+
+		// Past a lease's length, trying longer would be too late anyway.
+		brief, cancel := context.WithTimeout(ctx, min(l.lease, farewell))
+		err := errors.Join(
+			l.sendMost(extended, func(some ...Received) error { return l.Extend(brief, l.lease, some...) }),
+			l.sendMost(done, func(some ...Received) error { return l.Ack(brief, some...) }),
+			l.sendMost(failed, func(some ...Received) error { return l.Extend(brief, 0, some...) }))
+		if cancel(); err != nil {
+			abort(err)
+		}
+		l.mu.Lock()
+		for _, message := range slices.Concat(done, failed) {
+			delete(l.held, message.AckID)
+		}
+		l.mu.Unlock()
+		signal(l.freed)
+	}
+}
+
+func (l *leases) young() (messages []Received) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, held := range l.held {
+		if time.Since(held.since) < l.MaxLease {
+			messages = append(messages, held.Received)
+		}
+	}
+	return messages
+}
+
+// sendMost leaves out the messages whose leases are lost. Those come again, as do all
+// after an outage. It returns only an error that waiting will not mend.
+func (l *leases) sendMost(messages []Received, send func(...Received) error) error {
+	for {
+		err, before := send(messages...), len(messages)
+		lost, partly := errors.AsType[*AckError](err)
+		if !partly && !Temporary(err) {
+			return err
+		}
+		if l.OnError(err); partly {
+			messages = slices.DeleteFunc(slices.Clone(messages), func(m Received) bool { return slices.Contains(lost.AckIDs, m.AckID) })
+		}
+		if len(messages) == before {
+			return nil
+		}
+	}
+}

@@ -1,0 +1,181 @@
+package client
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	stdbase64 "encoding/base64"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/segmentio/asm/base64"
+)
+
+// Message is what is published.
+type Message struct {
+	Data       []byte            `json:"data"`
+	Attributes map[string]string `json:"attributes,omitempty"`
+}
+
+// Received is a message as it is delivered.
+type Received struct {
+	Message
+	ID          string    `json:"messageId"`
+	PublishTime time.Time `json:"publishTime"`
+	// AckID is empty for a message that was only shown.
+	AckID string `json:"ackId,omitempty"`
+	// Attempt counts the deliveries of an individual subscription, from 1.
+	Attempt int `json:"deliveryAttempt,omitempty"`
+}
+
+func (m Message) size() int {
+	size := base64.StdEncoding.EncodedLen(len(m.Data)) + len(`{"data":"","attributes":{}},`)
+	for name, value := range m.Attributes {
+		size += len(name) + len(value) + len(`"":"",`)
+	}
+	return size
+}
+
+// encodeMessages is several times as quick as a general encoder, which matters here alone.
+func encodeMessages(messages []Message) (encoded, error) {
+	size := len(`{"messages":[]}`)
+	for _, message := range messages {
+		size += message.size()
+	}
+	out := append(make([]byte, 0, size), `{"messages":[`...)
+	for i, message := range messages {
+		if i > 0 {
+			out = append(out, ',')
+		}
+		out = append(out, `{"data":"`...)
+		start, length := len(out), base64.StdEncoding.EncodedLen(len(message.Data))
+		out = slices.Grow(out, length)[:start+length]
+		base64.StdEncoding.Encode(out[start:], message.Data)
+		if out = append(out, '"'); len(message.Attributes) > 0 {
+			attributes, err := json.Marshal(message.Attributes, json.Deterministic(true))
+			if err != nil {
+				return nil, err
+			}
+			out = append(append(out, `,"attributes":`...), attributes...)
+		}
+		out = append(out, '}')
+	}
+	return append(out, "]}"...), nil
+}
+
+// payload reads data as the server does: any base64 is decoded, and other text stands for itself.
+type payload []byte
+
+func (p *payload) UnmarshalJSON(quoted []byte) error {
+	if len(quoted) >= 2 && quoted[0] == '"' {
+		*p = make([]byte, base64.StdEncoding.DecodedLen(len(quoted)))
+		if n, err := base64.StdEncoding.Decode(*p, quoted[1:len(quoted)-1]); err == nil {
+			*p = (*p)[:n]
+			return nil
+		}
+	}
+	text, err := jsontext.AppendUnquote(nil, quoted)
+	if err != nil {
+		return err
+	}
+	alphabet := stdbase64.StdEncoding
+	if bytes.ContainsAny(text, "-_") {
+		alphabet = stdbase64.URLEncoding
+	}
+	if bytes.IndexByte(text, '=') < 0 {
+		alphabet = alphabet.WithPadding(stdbase64.NoPadding).Strict()
+	}
+	if *p, err = alphabet.AppendDecode(nil, text); err != nil {
+		*p = text
+	}
+	return nil
+}
+
+// Page is some messages that were only shown. Next is where to go on from, or empty if there are no more.
+type Page struct {
+	Messages []Received
+	Next     string
+}
+
+func (p *Page) decode(body []byte) error {
+	var answer struct {
+		Received []struct {
+			AckID   string `json:"ackId"`
+			Attempt int    `json:"deliveryAttempt"`
+			Message struct {
+				ID          string            `json:"messageId"`
+				Data        payload           `json:"data"`
+				Attributes  map[string]string `json:"attributes"`
+				PublishTime time.Time         `json:"publishTime"`
+			} `json:"message"`
+		} `json:"receivedMessages"`
+		Next string `json:"next"`
+	}
+	err := json.Unmarshal(body, &answer, jsontext.AllowDuplicateNames(true))
+	p.Messages, p.Next = make([]Received, len(answer.Received)), answer.Next
+	for i, r := range answer.Received {
+		p.Messages[i] = Received{Message{r.Message.Data, r.Message.Attributes}, r.Message.ID, r.Message.PublishTime, r.AckID, r.Attempt}
+	}
+	return err
+}
+
+// Publish stores the messages, all or none and in order, and returns their ids. However
+// often it has to try, they are stored once, unless Options.AllowDuplicates is set.
+func (t Topic) Publish(ctx context.Context, messages ...Message) ([]string, error) {
+	body, err := encodeMessages(messages)
+	if err != nil {
+		return nil, err
+	}
+	var answer struct{ MessageIDs []string }
+	r := request{method: http.MethodPost, path: t.path + ":publish", body: body, answer: &answer, repeatable: true}
+	if !t.client.options.AllowDuplicates {
+		r.idempotencyKey = rand.Text()
+	}
+	err = t.client.persist(ctx, r)
+	return answer.MessageIDs, err
+}
+
+// Tail shows up to most of the topic's messages, and waits for the first if there is none. It needs no
+// subscription. from is a message id, "end", or a negative number of messages before the end.
+func (t Topic) Tail(ctx context.Context, from string, most int, wait time.Duration) (page Page, err error) {
+	err = t.client.post(ctx, t.path+":tail", object{"from": from, "maxMessages": most, "waitSeconds": wait.Seconds()}, &page)
+	return page, err
+}
+
+// Pull returns up to most messages, and waits up to a minute for the first. They come again unless they are acked in time.
+func (s Subscription) Pull(ctx context.Context, most int, wait time.Duration) ([]Received, error) {
+	var page Page
+	err := s.client.post(ctx, s.path+":pull", object{"maxMessages": most, "waitSeconds": wait.Seconds()}, &page)
+	return page.Messages, err
+}
+
+// Peek shows unacked messages or dead letters from an id on, which may be empty, and changes nothing.
+func (s Subscription) Peek(ctx context.Context, from string, most int, deadLetters bool) (page Page, err error) {
+	err = s.client.post(ctx, s.path+":peek", object{"from": from, "maxMessages": most, "deadLetters": deadLetters}, &page)
+	return page, err
+}
+
+// Ack says that messages are done. In cumulative mode that covers all before them. It may return an *AckError.
+func (s Subscription) Ack(ctx context.Context, messages ...Received) error {
+	return s.settle(ctx, ":acknowledge", object{}, messages)
+}
+
+// Extend has the leases of an individual subscription's messages end after d, in whole seconds; 0 gives them back.
+func (s Subscription) Extend(ctx context.Context, d time.Duration, messages ...Received) error {
+	return s.settle(ctx, ":modifyAckDeadline", object{"ackDeadlineSeconds": int((d + time.Second - 1) / time.Second)}, messages)
+}
+
+func (s Subscription) settle(ctx context.Context, verb string, body object, messages []Received) error {
+	if len(messages) == 0 {
+		return nil
+	}
+	ids := make([]string, len(messages))
+	for i, message := range messages {
+		ids[i] = message.AckID
+	}
+	body["ackIds"] = ids
+	return s.client.post(ctx, s.path+verb, body, nil)
+}

@@ -1,0 +1,69 @@
+package pubsub
+
+import (
+	"context"
+	"time"
+
+	"github.com/sluicemq/sluice/stores/catalog"
+)
+
+// TailRequest asks a topic for messages, for a reader that keeps its own place.
+type TailRequest struct {
+	// From is a message id or, if negative, that many messages before the end.
+	From        int64
+	MaxMessages int
+	// The rest is as in a PullRequest.
+	Wait    time.Duration
+	Weigh   func(Delivery) int
+	Allowed func() error
+}
+
+// Tail returns some messages, and the id to go on from.
+func (s *Service) Tail(ctx context.Context, topic *catalog.Topic, request TailRequest) (deliveries []Delivery, next int64, err error) {
+	if err := s.options.Limits.CheckBatch(request.MaxMessages); err != nil {
+		return nil, 0, err
+	}
+	end, err := s.End(ctx, topic)
+	if next = min(request.From, end); next < 0 {
+		next = max(0, end+next)
+	}
+	if err == nil && next == end && request.Wait > 0 {
+		if err = s.awaitNews(ctx, topic, end, request); err == nil {
+			end, err = s.End(ctx, topic)
+		}
+	}
+	if err != nil {
+		return nil, 0, err
+	}
+	weight := 0
+	next, err = s.readUntil(ctx, topic, next, end, public(func(d Delivery) bool {
+		if weight += request.Weigh(d); len(deliveries) == request.MaxMessages || len(deliveries) > 0 && weight > s.options.Limits.MaxPullBytes {
+			return false
+		}
+		deliveries = append(deliveries, d)
+		return true
+	}))
+	return deliveries, next, err
+}
+
+func (s *Service) awaitNews(ctx context.Context, topic *catalog.Topic, end int64, request TailRequest) error {
+	watch, timer := s.hub.Watch(topic.Log), time.NewTimer(request.Wait)
+	defer watch.Close()
+	defer timer.Stop()
+	for {
+		grown, changed := watch.Grown(), s.catalog.Changed()
+		if err := request.Allowed(); err != nil || s.hub.KnownEnd(topic.Log) > end {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-timer.C:
+			return nil
+		case <-s.draining:
+			return nil
+		case <-grown:
+		case <-changed:
+		}
+	}
+}
