@@ -91,6 +91,9 @@ func (d Decision) Reason() string {
 	case Pushed:
 		return "the subscription is pushed, so only a service admin or a push_worker may pull it"
 	case NoSubscription:
+		if d.Action == Tail {
+			return "the caller may pull none of the topic's unfiltered subscriptions"
+		}
 		return "the caller may pull none of the topic's unfiltered subscriptions, and no topic rule allows the name"
 	case ForeignName:
 		return "the MQTT name is not one of the topic's"

@@ -144,6 +144,18 @@ func (p *Policy) watchGround(s *catalog.State, who Principal, held standing, top
 	return NoSubscription
 }
 
+// DecideTail needs the right to watch the whole topic as well, which no topic rule gives.
+func (p *Policy) DecideTail(who Principal, topic Resource) Decision {
+	if decision := p.Decide(who, Tail, topic); !decision.Allowed() {
+		return decision
+	}
+	decision := p.Decide(who, Watch, topic)
+	if decision.Ground == NoSubscription {
+		decision.Action = Tail
+	}
+	return decision
+}
+
 // Recognises tells whether who's credential still counts. The error is a RefusedError.
 func (p *Policy) Recognises(who Principal) error { return p.Decide(who, Connect, Resource{}).Err() }
 

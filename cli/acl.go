@@ -64,16 +64,18 @@ func rulesCommand(p Process) *cobra.Command {
 	editing := func(command *cobra.Command, edit func(rules []client.Rule, args []string) ([]client.Rule, error)) *cobra.Command {
 		dryRun := addDryRun(command)
 		return onTopic(p, command, func(r remote, topic client.Topic, args []string) error {
+			if !*dryRun {
+				err := topic.EditRules(r.ctx, func(rules []client.Rule) ([]client.Rule, error) { return edit(rules, args) })
+				return r.then(err, "Changed the rules of %s", brief(topic.Name()))
+			}
 			rules, err := topic.Rules(r.ctx)
 			if err == nil {
 				rules, err = edit(rules, args)
 			}
 			if err != nil {
 				return err
-			} else if *dryRun {
-				return r.showEffect(topic.PreviewRules(r.ctx, rules))
 			}
-			return r.then(topic.SetRules(r.ctx, rules), "Changed the rules of %s", brief(topic.Name()))
+			return r.showEffect(topic.PreviewRules(r.ctx, rules))
 		})
 	}
 	adding := func(effect string) func([]client.Rule, []string) ([]client.Rule, error) {

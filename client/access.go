@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"iter"
+	"net/http"
 	"net/url"
 	"time"
 )
@@ -98,6 +99,21 @@ func (t Topic) Rules(ctx context.Context) ([]Rule, error) {
 // SetRules replaces the topic's rules.
 func (t Topic) SetRules(ctx context.Context, rules []Rule) error {
 	return t.client.post(ctx, t.path+":modifyRules", object{"rules": nonNil(rules)}, nil)
+}
+
+// EditRules replaces the topic's rules with what edit makes of them. If someone else
+// changes them meanwhile, it changes nothing and returns ErrConflict.
+func (t Topic) EditRules(ctx context.Context, edit func([]Rule) ([]Rule, error)) error {
+	var answer struct{ Rules []Rule }
+	var version string
+	if err := t.client.persist(ctx, request{method: http.MethodGet, path: t.path + ":rules", answer: &answer, etag: &version}); err != nil {
+		return err
+	}
+	rules, err := edit(answer.Rules)
+	if err != nil {
+		return err
+	}
+	return t.client.persist(ctx, request{method: http.MethodPost, path: t.path + ":modifyRules", body: object{"rules": nonNil(rules)}, ifMatch: version})
 }
 
 // PreviewRules says what SetRules would do, and changes nothing.

@@ -109,6 +109,9 @@ type request struct {
 	body, answer   any
 	idempotencyKey string
 	repeatable     bool
+	// ifMatch is sent, and etag is filled in.
+	ifMatch string
+	etag    *string
 }
 
 // encoded is a body that is JSON already.
@@ -124,6 +127,9 @@ func (c *Client) send(ctx context.Context, bearer string, r request) error {
 		return err
 	}
 	defer response.Body.Close()
+	if r.etag != nil {
+		*r.etag = response.Header.Get("ETag")
+	}
 	buffer, pooled := c.buffers.Get().(*bytes.Buffer)
 	if !pooled {
 		buffer = new(bytes.Buffer)
@@ -158,6 +164,9 @@ func (c *Client) open(ctx context.Context, via *http.Client, bearer string, r re
 	}
 	if r.idempotencyKey != "" {
 		outgoing.Header.Set("Idempotency-Key", r.idempotencyKey)
+	}
+	if r.ifMatch != "" {
+		outgoing.Header.Set("If-Match", r.ifMatch)
 	}
 	response, err := via.Do(outgoing)
 	if failure, is := errors.AsType[*url.Error](err); is {

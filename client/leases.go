@@ -14,9 +14,9 @@ type leases struct {
 	// settling is signalled when a handler returns, and freed when messages have been let go.
 	settling, freed chan struct{}
 
-	mu           sync.Mutex
-	held         map[string]lease
-	done, failed []Received
+	mu                    sync.Mutex
+	held                  map[string]lease
+	done, failed, untried []Received
 }
 
 type lease struct {
@@ -40,7 +40,14 @@ func (r receiver) concurrently(ctx context.Context) error {
 	for range r.Workers {
 		working.Go(func() {
 			for message := range work {
-				l.finish(message, ctx.Err() == nil && r.handle(ctx, message) == nil)
+				switch {
+				case ctx.Err() != nil:
+					l.finish(message, &l.untried)
+				case r.handle(ctx, message) != nil:
+					l.finish(message, &l.failed)
+				default:
+					l.finish(message, &l.done)
+				}
 			}
 		})
 	}
@@ -82,14 +89,10 @@ func (l *leases) fill(ctx context.Context, work chan<- Received) error {
 	return ctx.Err()
 }
 
-func (l *leases) finish(message Received, handled bool) {
+func (l *leases) finish(message Received, among *[]Received) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if handled {
-		l.done = append(l.done, message)
-	} else {
-		l.failed = append(l.failed, message)
-	}
+	*among = append(*among, message)
 	signal(l.settling)
 }
 
@@ -107,8 +110,11 @@ func (l *leases) keep(ctx context.Context, worked <-chan struct{}, abort func(er
 			extended = l.young()
 		}
 		l.mu.Lock()
-		done, failed := l.done, l.failed
-		l.done, l.failed = nil, nil
+		done, failed, untried := l.done, l.failed, l.untried
+		l.done, l.failed, l.untried = nil, nil, nil
+		for _, message := range slices.Concat(failed, untried) { // They may come again before the answer does.
+			delete(l.held, message.AckID)
+		}
 		l.mu.Unlock()
 
 		// Past a lease's length, trying longer would be too late anyway.
@@ -116,12 +122,13 @@ func (l *leases) keep(ctx context.Context, worked <-chan struct{}, abort func(er
 		err := errors.Join(
 			l.sendMost(extended, func(some ...Received) error { return l.Extend(brief, l.lease, some...) }),
 			l.sendMost(done, func(some ...Received) error { return l.Ack(brief, some...) }),
-			l.sendMost(failed, func(some ...Received) error { return l.Extend(brief, 0, some...) }))
+			l.sendMost(failed, func(some ...Received) error { return l.Extend(brief, 0, some...) }),
+			l.sendMost(untried, func(some ...Received) error { return l.Release(brief, some...) }))
 		if cancel(); err != nil {
 			abort(err)
 		}
 		l.mu.Lock()
-		for _, message := range slices.Concat(done, failed) {
+		for _, message := range done {
 			delete(l.held, message.AckID)
 		}
 		l.mu.Unlock()

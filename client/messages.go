@@ -168,6 +168,11 @@ func (s Subscription) Extend(ctx context.Context, d time.Duration, messages ...R
 	return s.settle(ctx, ":modifyAckDeadline", object{"ackDeadlineSeconds": int((d + time.Second - 1) / time.Second)}, messages)
 }
 
+// Release gives back messages that nobody has tried. Unlike Extend with 0, it spends no delivery attempt.
+func (s Subscription) Release(ctx context.Context, messages ...Received) error {
+	return s.settle(ctx, ":modifyAckDeadline", object{"untried": true}, messages)
+}
+
 func (s Subscription) settle(ctx context.Context, verb string, body object, messages []Received) error {
 	if len(messages) == 0 {
 		return nil

@@ -120,6 +120,8 @@ type SubscriptionInfo struct {
 	} `json:"pushConfig,omitzero"`
 	PushStatus string    `json:"pushStatus,omitempty"`
 	CreatedOn  time.Time `json:"createdOn"`
+	// Detached means that its topic has been deleted. A new one of that name does not feed it.
+	Detached bool `json:"detached,omitempty"`
 	// These are nil in a list, and for a caller who may not read its offsets.
 	Backlog                 *int64   `json:"backlog,omitempty"`
 	OldestUnackedAgeSeconds *float64 `json:"oldestUnackedAgeSeconds,omitempty"`

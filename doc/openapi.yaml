@@ -397,7 +397,7 @@ paths:
       tags: [Access]
       x-action: topics:rules
       responses:
-        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/TopicRules"}}}}
+        "200": {$ref: "#/components/responses/TopicRules"}
         default: {$ref: "#/components/responses/Error"}
   /v1/projects/{project}/topics/{topic}:modifyRules:
     parameters: [{$ref: "#/components/parameters/project"}, {$ref: "#/components/parameters/topic"}]
@@ -407,6 +407,7 @@ paths:
       tags: [Access]
       x-action: topics:modifyRules
       parameters:
+        - $ref: "#/components/parameters/ifMatch"
         - $ref: "#/components/parameters/dryRun"
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/TopicRules"}}}}
       responses:
@@ -1247,10 +1248,10 @@ components:
     ofProject: {name: project, in: query, schema: {type: string}}
     since: {name: since, in: query, schema: {type: string, format: date-time}}
     until: {name: until, in: query, schema: {type: string, format: date-time}}
-    ifMatch: {name: If-Match, in: header, description: An ETag that the ACL must still have; otherwise 412., schema: {type: string}}
+    ifMatch: {name: If-Match, in: header, description: An ETag that the ACL or the rules must still have; otherwise 412., schema: {type: string}}
 
   headers:
-    ETag: {description: The ACL's version., schema: {type: string}}
+    ETag: {description: The version of the ACL or the rules., schema: {type: string}}
 
   responses:
     ChatError: {description: The code and the message say what went wrong., content: {application/json: {schema: {$ref: "#/components/schemas/ChatAnswer"}}}}
@@ -1263,6 +1264,10 @@ components:
       description: OK
       headers: {ETag: {$ref: "#/components/headers/ETag"}}
       content: {application/json: {schema: {$ref: "#/components/schemas/Acl"}}}
+    TopicRules:
+      description: OK
+      headers: {ETag: {$ref: "#/components/headers/ETag"}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/TopicRules"}}}
     AclChanged:
       description: OK; only a dry run has the fields.
       content: {application/json: {schema: {$ref: "#/components/schemas/Effect"}}}
@@ -1344,6 +1349,7 @@ components:
       properties:
         ackDeadlineSeconds: {type: integer, minimum: 0, maximum: 600, description: Required without ackIds.}
         ackIds: {$ref: "#/components/schemas/Names", description: The leases to change; 0 seconds gives them back.}
+        untried: {type: boolean, description: Gives them back without counting an attempt.}
 
     NewTopic:
       allOf: [{$ref: "#/components/schemas/SchemaReference"}]
@@ -1398,6 +1404,7 @@ components:
         backlog: {type: integer}
         oldestUnackedAgeSeconds: {type: number}
         lostMessages: {type: integer}
+        detached: {type: boolean, description: Its topic has been deleted.}
     Subscriptions:
       allOf: [{$ref: "#/components/schemas/Page"}]
       required: [subscriptions]

@@ -1,6 +1,7 @@
 package handlers
 
 import (
+	"net/http"
 	"slices"
 	"strconv"
 	"strings"
@@ -64,7 +65,7 @@ func (a *API) ListAccess(c *Call) (any, error) {
 func (c *Call) flag(name string) (set bool, err error) {
 	for key, values := range c.Request.URL.Query() {
 		for _, value := range values {
-			if !strings.EqualFold(strings.NewReplacer("_", "", "-", "").Replace(key), name) {
+			if !strings.EqualFold(strings.ReplaceAll(strings.ReplaceAll(key, "_", ""), "-", ""), name) {
 				continue
 			}
 			one, err := strconv.ParseBool(strings.ToLower(value))
@@ -75,6 +76,19 @@ func (c *Call) flag(name string) (set bool, err error) {
 		}
 	}
 	return set, nil
+}
+
+// RefuseDryRun keeps a route that cannot rehearse from making the change for real.
+func (c *Call) RefuseDryRun() error {
+	rehearses := c.Action == auth.ModifyTopicACL || c.Action == auth.ModifySubscriptionACL || c.Action == auth.ModifyRules
+	if rehearses || c.Request.Method == http.MethodGet || c.Request.URL.RawQuery == "" {
+		return nil
+	}
+	dry, err := c.flag("dryRun")
+	if dry {
+		return badRequest("Invalid dryRun").because("only :modifyAcl and :modifyRules have a dry run; nothing was changed")
+	}
+	return err
 }
 
 // changeAccess makes a change or, with dryRun, answers who would gain and lose by it.

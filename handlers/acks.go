@@ -85,6 +85,7 @@ func (a *API) ModifyAckDeadline(c *Call) (any, error) {
 	body := struct {
 		AckIDs  ackIDs `json:"ackIds"`
 		Seconds *int   `json:"ackDeadlineSeconds"`
+		Untried bool   `json:"untried"`
 	}{AckIDs: a.ackIDsOf(c)}
 	if err := a.decode(c, &body, invalidAckDeadline()); err != nil {
 		return nil, err
@@ -99,6 +100,11 @@ func (a *API) ModifyAckDeadline(c *Call) (any, error) {
 	}
 	if err := checkAckDeadline(seconds); err != nil {
 		return nil, err
+	}
+	if body.Untried && seconds != 0 {
+		return nil, invalidAckDeadline().because(`"untried" gives messages back, so ackDeadlineSeconds must be 0`)
+	} else if body.Untried {
+		return nil, body.AckIDs.act(func(ids []int64) error { return a.PubSub.Release(c.Subscription.ID, ids) })
 	}
 	if !body.AckIDs.given {
 		return nil, a.PubSub.ChangeSubscription(c.ctx(), c.Subscription.ID, func(s *catalog.Subscription) error {

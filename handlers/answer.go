@@ -26,6 +26,8 @@ type done struct{}
 
 // Write sends a handler's answer, or its error, and returns the status and the error to log.
 func (a *API) Write(w http.ResponseWriter, c *Call, answer any, err error) (int, error) {
+	c.bodyClaim.Release()
+	defer c.answerClaim.Release()
 	status, header := http.StatusOK, w.Header()
 	header.Set("Cache-Control", "no-store")
 	header.Set("X-Content-Type-Options", "nosniff")
@@ -77,7 +79,7 @@ func (a *API) Write(w http.ResponseWriter, c *Call, answer any, err error) (int,
 	}
 	header.Set("Content-Length", strconv.Itoa(len(*body)))
 	w.WriteHeader(status)
-	_, _ = w.Write(*body) // A client that has gone cannot be told.
+	c.send(w, *body)
 	return status, err
 }
 

@@ -9,7 +9,6 @@ import (
 	"context"
 	"net/http"
 	"sync"
-	"sync/atomic"
 
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/audit"
@@ -24,6 +23,7 @@ import (
 	"github.com/sluicemq/sluice/handlers/telemetry"
 	"github.com/sluicemq/sluice/pubsub"
 	"github.com/sluicemq/sluice/pubsub/archive"
+	"github.com/sluicemq/sluice/pubsub/budget"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
@@ -49,10 +49,7 @@ type API struct {
 	MaxNameBytes int
 	// Version is this build's release.
 	Version string
-	// MaxPendingBytes bounds the large bodies of all the requests in progress.
-	MaxPendingBytes int64
 
-	heldBytes atomic.Int64
 	// buffers holds *[]byte, for request and response bodies.
 	buffers sync.Pool
 }
@@ -81,7 +78,8 @@ type Call struct {
 	Subscription *catalog.Subscription
 	Group        *catalog.Group
 
-	charged int64
+	// Write releases these.
+	bodyClaim, answerClaim budget.Claim
 }
 
 // Resource returns what the call's action is done to.

@@ -15,6 +15,7 @@ import (
 
 	"github.com/sluicemq/sluice/config/textfile"
 	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/pubsub/budget"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
@@ -63,10 +64,11 @@ func (a *API) withBody(c *Call, invalid Problem, parse func(body []byte) error) 
 	defer a.giveBack(pooled)
 	buffer := bytes.NewBuffer(*pooled)
 	buffer.Grow(int(min(max(c.Request.ContentLength, 0), maxPooledBytes)) + bytes.MinRead)
-	size, err := buffer.ReadFrom(&countedBody{Reader: io.LimitReader(c.Request.Body, int64(limits.MaxRequestBytes)+1), api: a, call: c})
+	c.bodyClaim = a.PubSub.Incoming.Claim()
+	size, err := buffer.ReadFrom(&countedBody{Reader: io.LimitReader(c.Request.Body, int64(limits.MaxRequestBytes)+1), claim: &c.bodyClaim})
 	*pooled = buffer.Bytes()
-	if errors.Is(err, pubsub.ErrBusy) {
-		return problem(http.StatusServiceUnavailable, "Service unavailable").because("requests in progress hold max_pending_bytes (%d)", a.MaxPendingBytes)
+	if errors.Is(err, budget.ErrSpent) {
+		return err
 	}
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		return problem(http.StatusRequestTimeout, "The request's body arrived too slowly")

@@ -2,37 +2,45 @@ package handlers
 
 import (
 	"io"
+	"net/http"
+	"slices"
+	"time"
 
-	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/pubsub/budget"
 )
 
-// freeBytes of every body are not counted, so that pulls, acks and changes of
-// access get through however many large publishes are waiting.
-const freeBytes = 64 << 10
-
-// countedBody charges a body's bytes to the node's budget as they arrive.
+// countedBody claims a body's bytes as they arrive.
 type countedBody struct {
 	io.Reader
-	api  *API
-	call *Call
-	read int64
+	claim *budget.Claim
+	read  int
 }
 
 func (b *countedBody) Read(buffer []byte) (int, error) {
 	n, err := b.Reader.Read(buffer)
-	b.read += int64(n)
-	if charge := min(int64(n), b.read-freeBytes); charge > 0 {
-		b.call.charged += charge
-		// One request alone always fits.
-		if held := b.api.heldBytes.Add(charge); held > b.api.MaxPendingBytes && held > b.call.charged {
-			return n, pubsub.ErrBusy
-		}
+	b.read += n
+	if spent := b.claim.Grow(b.read); spent != nil {
+		return n, spent
 	}
 	return n, err
 }
 
-// Release gives back what a call's body was charged. Call it when the handler has returned.
-func (a *API) Release(c *Call) {
-	a.heldBytes.Add(-c.charged)
-	c.charged = 0
+// answerClaim returns the claim for the messages that a call will answer with.
+func (a *API) answerClaim(c *Call) *budget.Claim {
+	c.answerClaim = a.PubSub.Outgoing.Claim()
+	return &c.answerClaim
+}
+
+// send gives up on a client that holds a claim and does not read. One that has gone cannot be told.
+func (c *Call) send(w http.ResponseWriter, body []byte) {
+	if !c.answerClaim.Counts() {
+		_, _ = w.Write(body)
+		return
+	}
+	for part := range slices.Chunk(body, budget.StepBytes) {
+		_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(budget.Patience))
+		if _, err := w.Write(part); err != nil {
+			return
+		}
+	}
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/sluicemq/sluice/auth/token"
 	"github.com/sluicemq/sluice/brokers"
 	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/pubsub/budget"
 	"github.com/sluicemq/sluice/pubsub/filter"
 	"github.com/sluicemq/sluice/stores"
 	"github.com/sluicemq/sluice/stores/catalog"
@@ -107,6 +108,8 @@ func problemOf(err error) Problem {
 		return problem(http.StatusConflict, "User is the last service admin").because("%v", err)
 	case errors.Is(err, directory.ErrACLChanged):
 		return problem(http.StatusPreconditionFailed, "The ACL has changed").because("read it again for its current ETag, or send add and remove")
+	case errors.Is(err, directory.ErrRulesChanged):
+		return problem(http.StatusPreconditionFailed, "The rules have changed").because("someone has edited them since they were read; read them again")
 	case errors.Is(err, pubsub.ErrDetached):
 		return problem(http.StatusConflict, "Subscription's topic doesn't exist").because("%v", err)
 	case errors.Is(err, pubsub.ErrNothingSince):
@@ -118,7 +121,7 @@ func problemOf(err error) Problem {
 	}
 	for _, outage := range []error{
 		stores.ErrUnavailable, stores.ErrNewerFormat, brokers.ErrUnavailable, brokers.ErrFull, pubsub.ErrBusy, pubsub.ErrDraining,
-		openid.ErrUnavailable, lease.ErrUnavailable, pubsub.ErrUnsettled,
+		openid.ErrUnavailable, lease.ErrUnavailable, pubsub.ErrUnsettled, budget.ErrSpent,
 	} {
 		if errors.Is(err, outage) {
 			return problem(http.StatusServiceUnavailable, "Service unavailable").because("%v", outage)

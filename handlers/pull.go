@@ -89,6 +89,7 @@ func (a *API) Pull(c *Call) (any, error) {
 		MaxMessages: body.maxMessages(),
 		Wait:        wait,
 		Weigh:       answer.sizeOf,
+		Claim:       a.answerClaim(c),
 		Allowed:     func() error { return a.decide(c, c.Action).Err() },
 	})
 	return answer, err
@@ -111,7 +112,7 @@ func (a *API) Peek(c *Call) (any, error) {
 	}
 	var answer received
 	deliveries, next, err := a.PubSub.Peek(c.ctx(), c.Subscription.ID, pubsub.PeekRequest{
-		MaxMessages: pullBody{MaxMessages: cmp.Or(body.MaxMessages, usualShown)}.maxMessages(), From: int64(from), DeadLetters: body.DeadLetters, Weigh: answer.sizeOf,
+		MaxMessages: pullBody{MaxMessages: cmp.Or(body.MaxMessages, usualShown)}.maxMessages(), From: int64(from), DeadLetters: body.DeadLetters, Weigh: answer.sizeOf, Claim: a.answerClaim(c),
 	})
 	if err != nil {
 		return nil, err

@@ -32,6 +32,7 @@ func (a *API) ShowRules(c *Call) (any, error) {
 			}
 		}
 	})
+	c.setETag(directory.RulesVersion(c.Topic))
 	return body, nil
 }
 
@@ -101,7 +102,7 @@ func (a *API) ModifyRules(c *Call) (any, error) {
 			return nil, invalid.because("in rule %d, %s", i+1, fault)
 		}
 	}
-	return a.changeAccess(c, func(d *directory.Directory, _ bool) error { return d.SetRules(c.ctx(), c.Topic.ID, rules) })
+	return a.changeAccess(c, func(d *directory.Directory, _ bool) error { return d.SetRules(c.ctx(), c.Topic.ID, rules, c.ifMatch()) })
 }
 
 // ModifyMounts replaces the MQTT prefixes that lead to a topic.

@@ -28,6 +28,7 @@ type subscriptionView struct {
 	Name string `json:"name"`
 	subscriptionBody
 	CreatedOn     string     `json:"createdOn"`
+	Detached      bool       `json:"detached,omitzero"`
 	PushStatus    string     `json:"pushStatus,omitempty"`
 	LastPushError *pushError `json:"lastPushError,omitzero"`
 	// These are shown for one subscription at a time, to whoever may read its offsets.
@@ -59,6 +60,7 @@ func (a *API) viewSubscription(c *Call, subscription *catalog.Subscription) subs
 			policies:           catalog.Query(a.Catalog, func(s *catalog.State) policies { return viewPolicies(s, subscription) }),
 		},
 		CreatedOn: timestamp(subscription.CreatedOn),
+		Detached:  catalog.Query(a.Catalog, func(s *catalog.State) bool { return s.Topic(subscription.TopicID) == nil }),
 	}
 }
 

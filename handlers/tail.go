@@ -11,9 +11,7 @@ import (
 
 // Tail shows a topic's messages as an MQTT client would be sent them, with no subscription. The body is optional.
 func (a *API) Tail(c *Call) (any, error) {
-	allowed := func() error {
-		return cmp.Or(a.decide(c, c.Action).Err(), a.decide(c, auth.Watch).Err())
-	}
+	allowed := func() error { return a.Policy.DecideTail(c.Who, c.Resource()).Err() }
 	var body struct {
 		pullBody
 		From option `json:"from"`
@@ -38,7 +36,7 @@ func (a *API) Tail(c *Call) (any, error) {
 	}
 	var answer received
 	home := c.topicName(c.Topic.Name)[1:]
-	deliveries, next, err := a.PubSub.Tail(c.ctx(), c.Topic, pubsub.TailRequest{From: from, MaxMessages: body.maxMessages(), Wait: wait, Weigh: answer.sizeOf, Allowed: allowed})
+	deliveries, next, err := a.PubSub.Tail(c.ctx(), c.Topic, pubsub.TailRequest{From: from, MaxMessages: body.maxMessages(), Wait: wait, Weigh: answer.sizeOf, Claim: a.answerClaim(c), Allowed: allowed})
 	for _, d := range deliveries {
 		if name, _ := d.Attribute(names.Attribute); a.Policy.Decide(c.Who, auth.Watch, auth.Named(c.Topic, names.Current(name, home))).Allowed() {
 			answer.deliveries = append(answer.deliveries, d)

@@ -37,6 +37,8 @@ type conn struct {
 	reader     packet.Reader
 	// heard is set when a packet has come since the read deadline was set.
 	heard bool
+	// large is the packet that is being read, if it is one.
+	large *largePacket
 	// ctx ends with the connection. Work that the client has asked for does not use it.
 	ctx    context.Context
 	cancel context.CancelFunc

@@ -226,8 +226,8 @@ func (f *feed) send(r *round, d pubsub.Delivery, o *outbound, home string) outco
 		if f.retries.Load() {
 			d.Attributes = append(slices.Clip(d.Attributes), pubsub.Attribute{Key: "deliveryAttempt", Value: strconv.FormatInt(d.Attempt, 10)})
 		}
-		if r.add(f.sub.matches, d, o, true) == sent {
-			return sent
+		if result := r.add(f.sub.matches, d, o, true); result != skipped {
+			return result
 		} else if f.retries.Load() {
 			return failed
 		}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/sluicemq/sluice/mqtt/packet"
+	"github.com/sluicemq/sluice/pubsub/budget"
 )
 
 // When the inbox holds this much, the connection is not read until it has been handled.
@@ -20,6 +21,7 @@ const (
 type inbox struct {
 	packets []packet.Packet
 	bytes   int
+	claims  []*budget.Claim
 	// unanswered counts the client's publishes that await their last ack.
 	unanswered int
 }
@@ -35,13 +37,47 @@ func (r *patientReader) Read(buffer []byte) (int, error) {
 		if r.silence > 0 {
 			deadline = time.Now().Add(r.silence)
 		}
-		r.mu.Lock()
-		if r.cause == nil && !r.unwritable { // Otherwise a short deadline has been set.
-			_ = r.socket.SetReadDeadline(deadline)
-		}
-		r.mu.Unlock()
+		(*conn)(r).readBy(deadline)
 	}
 	return r.socket.Read(buffer)
+}
+
+func (c *conn) readBy(deadline time.Time) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.cause == nil && !c.unwritable { // Otherwise a short deadline has been set.
+		_ = c.socket.SetReadDeadline(deadline)
+	}
+}
+
+// largePacket holds memory that others may want, so its client must keep sending.
+type largePacket struct {
+	budget.Claim
+	began time.Time
+}
+
+func (c *conn) growing(bytes int) error {
+	if c.large == nil {
+		c.large = &largePacket{c.server.PubSub.Incoming.Claim(), time.Now()}
+	}
+	if err := c.large.Grow(bytes); err != nil {
+		return packet.Errorf(packet.ServerBusy, "%v", err)
+	} else if c.large.Counts() {
+		patience := budget.Patience
+		if c.silence > 0 {
+			patience = min(patience, time.Until(c.large.began.Add(c.silence)))
+		}
+		c.heard = false
+		c.readBy(time.Now().Add(patience))
+	}
+	return nil
+}
+
+func (c *conn) dropLarge() {
+	if c.large != nil {
+		c.large.Release()
+		c.large = nil
+	}
 }
 
 func readError(err error, timedOut string) error {
@@ -57,11 +93,14 @@ func readError(err error, timedOut string) error {
 // read answers what it can at once, and queues the rest.
 func (c *conn) read() error {
 	var aliases map[uint32]string
+	c.reader.Growing = c.growing
+	defer c.dropLarge()
 	for c.ctx.Err() == nil {
+		c.dropLarge()
 		c.heard = true
 		first, body, err := c.reader.Next(c.server.Limits.MaxPacketBytes)
 		if err != nil {
-			return readError(err, "the client was silent for longer than its keep-alive")
+			return readError(err, "the client was silent for longer than its keep-alive, or stalled in a large packet")
 		}
 		received, err := packet.Decode(c.version, first, body)
 		switch p := received.(type) {
@@ -126,6 +165,9 @@ func (c *conn) enqueue(p packet.Packet, size int) error {
 		}
 	}
 	c.inbox.packets, c.inbox.bytes = append(c.inbox.packets, p), c.inbox.bytes+size
+	if c.large != nil {
+		c.inbox.claims, c.large = append(c.inbox.claims, &c.large.Claim), nil
+	}
 	if len(c.inbox.packets) == 1 {
 		c.handling.kick()
 	}
@@ -147,10 +189,15 @@ func (c *conn) disconnected(p *packet.Disconnect) error {
 // nothing more is handled: it could overtake what failed.
 func (c *conn) handleInbox() (err error) {
 	c.mu.Lock()
-	packets := c.inbox.packets
-	c.inbox.packets, c.inbox.bytes = nil, 0
+	packets, claims := c.inbox.packets, c.inbox.claims
+	c.inbox.packets, c.inbox.bytes, c.inbox.claims = nil, 0, nil
 	c.drained.Broadcast()
 	c.mu.Unlock()
+	defer func() {
+		for _, claim := range claims {
+			claim.Release()
+		}
+	}()
 
 	for len(packets) > 0 && !c.session.failed {
 		c.session.failed = true // Stays set if this fails or panics.

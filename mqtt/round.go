@@ -6,6 +6,7 @@ import (
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/mqtt/packet"
 	"github.com/sluicemq/sluice/pubsub"
+	"github.com/sluicemq/sluice/pubsub/budget"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
@@ -18,7 +19,8 @@ const roundBytes = 64 << 10
 // when it is written, a round waits for a read at most once, and not after that.
 type round struct {
 	*conn
-	out []byte
+	out   []byte
+	claim budget.Claim
 
 	// room is how many more messages the window is known to take.
 	room int
@@ -151,6 +153,11 @@ func (r *round) add(name string, d pubsub.Delivery, o *outbound, withName bool) 
 	if size > r.maxPacketBytes {
 		r.log().WithField("bytes", size).Info("a message is larger than the MQTT client takes")
 		return skipped
+	}
+	if err := r.claim.Grow(size); err != nil {
+		r.stall(err)
+		r.closed = true
+		return postponed
 	}
 	const aliasBytes = 5 // The property, and the two lengths that it may lengthen.
 	if r.maxAliases > 0 && size+aliasBytes <= r.maxPacketBytes {

@@ -1,10 +1,12 @@
 package mqtt
 
 import (
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/sluicemq/sluice/mqtt/packet"
+	"github.com/sluicemq/sluice/pubsub/budget"
 )
 
 const (
@@ -42,7 +44,7 @@ func (c *conn) queueReply(packets []byte, finished int) {
 func (c *conn) sendReplies() error {
 	c.writing.Lock()
 	defer c.writing.Unlock()
-	c.write(c.takeReplies())
+	c.write(c.takeReplies(), writeTimeout)
 	return nil
 }
 
@@ -61,7 +63,7 @@ func (c *conn) send() error {
 		}
 	}()
 	for c.ctx.Err() == nil {
-		r := round{conn: c, out: (*buffer)[:0]}
+		r := round{conn: c, out: (*buffer)[:0], claim: c.server.PubSub.Outgoing.Claim()}
 		written, err := r.run()
 		if *buffer = r.out; !written || err != nil || !r.more {
 			return err
@@ -76,6 +78,7 @@ func (r *round) run() (written bool, err error) {
 	unlock := sync.OnceFunc(r.session.mu.Unlock)
 	r.session.mu.Lock()
 	defer unlock()
+	defer r.claim.Release()
 	if err = r.prepare(); len(r.out) == 0 {
 		return true, err
 	}
@@ -83,17 +86,23 @@ func (r *round) run() (written bool, err error) {
 	defer r.writing.Unlock()
 	replies := r.takeReplies()
 	unlock()
-	return r.write(replies) && r.write(r.out), err
+	if written = r.write(replies, writeTimeout); !r.claim.Counts() {
+		return written && r.write(r.out, writeTimeout), err
+	}
+	for part := range slices.Chunk(r.out, budget.StepBytes) {
+		written = written && r.write(part, budget.Patience)
+	}
+	return written, err
 }
 
 // write does not end a connection that it finds broken. The reader does, once it
 // has seen what the client sent last, which may be a DISCONNECT.
-func (c *conn) write(packets []byte) bool {
+func (c *conn) write(packets []byte, timeout time.Duration) bool {
 	if len(packets) == 0 {
 		return true
 	}
 	c.mu.Lock()
-	unwritable, timeout := c.unwritable, writeTimeout
+	unwritable := c.unwritable
 	if c.cause != nil {
 		timeout = farewellTimeout
 	}

@@ -8,6 +8,8 @@ import (
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
+const errNoLeases = catalog.InvalidError("only a subscription whose ackMode is individual leases messages")
+
 // Ack marks messages as done; in cumulative mode, the highest id and all before
 // it. When it returns nil the ack is durable. It counts for all of the ids or,
 // with a cursor.LateError or cursor.UndeliveredError, for none. Acking a message
@@ -29,12 +31,23 @@ func (s *Service) ModifyLeases(subscriptionID string, ids []int64, extension tim
 	return s.overMessages(subscriptionID, ids, func(subscription *catalog.Subscription, state cursor.State) (cursor.State, error) {
 		switch {
 		case subscription.AckMode != catalog.Individual:
-			return state, catalog.InvalidError("only a subscription whose ackMode is individual leases messages")
+			return state, errNoLeases
 		case extension == 0:
 			return state.Fail(ids, s.failureTime(subscription))
 		default:
 			return state.Extend(ids, now.UnixMilli(), now.Add(extension).UnixMilli())
 		}
+	})
+}
+
+// Release gives back messages that nobody has tried, on the same terms as Ack. That counts as no attempt.
+func (s *Service) Release(subscriptionID string, ids []int64) error {
+	now := time.Now()
+	return s.overMessages(subscriptionID, ids, func(subscription *catalog.Subscription, state cursor.State) (cursor.State, error) {
+		if subscription.AckMode != catalog.Individual {
+			return state, errNoLeases
+		}
+		return state.Withdraw(ids, now.UnixMilli())
 	})
 }
 

@@ -45,6 +45,8 @@ type harvest struct {
 	room int
 	// full is set when nothing more may be taken, lest a message be passed over.
 	full, outOfTime bool
+	// unclaimed is why the claim did not cover the next message.
+	unclaimed error
 }
 
 // collect takes expired messages and then new ones, and leases them.
@@ -65,6 +67,9 @@ func (c *collector) collect(state cursor.State) (cursor.State, error) {
 			return state, err
 		}
 		state = state.Trim(bounds.First)
+	}
+	if c.unclaimed != nil && len(c.deliveries) == 0 {
+		return state, c.unclaimed
 	}
 	leased := append(idsOf(c.deliveries), c.leftFresh...)
 	if n := len(c.scanned); n > 0 && len(leased) == 0 && !c.last && c.scanned[0].From == state.Next && c.scanned[n-1].To-state.Next < maxPassed {
@@ -181,6 +186,10 @@ func (c *collector) offer(delivery Delivery, fresh bool) (stays bool) {
 		// The first is taken whatever its size, or a large one would block the rest.
 		c.weight += c.Weigh(delivery)
 		if c.full = len(c.deliveries) > 0 && c.weight > c.options.Limits.MaxPullBytes; c.full {
+			return true
+		}
+		if c.unclaimed = c.Claim.Grow(c.weight); c.unclaimed != nil {
+			c.full = true
 			return true
 		}
 		if c.subscription.AckMode == catalog.Individual {

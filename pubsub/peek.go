@@ -1,9 +1,11 @@
 package pubsub
 
 import (
+	"cmp"
 	"context"
 	"time"
 
+	"github.com/sluicemq/sluice/pubsub/budget"
 	"github.com/sluicemq/sluice/pubsub/cursor"
 )
 
@@ -14,8 +16,9 @@ type PeekRequest struct {
 	From int64
 	// DeadLetters asks for those that Redrive would take, under their ids in the dead-letter topic.
 	DeadLetters bool
-	// Weigh is as for a pull.
+	// These are as for a pull.
 	Weigh func(Delivery) int
+	Claim *budget.Claim
 }
 
 // Peek returns unacked messages, leased or not, oldest first, and changes nothing.
@@ -50,23 +53,46 @@ func (s *Service) Peek(ctx context.Context, subscriptionID string, request PeekR
 		}
 	}
 
-	weight, began, stopped := 0, time.Now(), false
+	page, began, stopped := page{most: request.MaxMessages, mostBytes: s.options.Limits.MaxPullBytes, weigh: request.Weigh, claim: request.Claim}, time.Now(), false
 	for _, span := range spans {
 		next, err = s.readUntil(ctx, topic, max(span.From, request.From), span.To, func(d Delivery) bool {
-			wanted := selects(d)
-			if wanted {
-				weight += request.Weigh(d)
-			}
-			full := wanted && len(shown) > 0 && (len(shown) == request.MaxMessages || weight > s.options.Limits.MaxPullBytes)
-			if stopped = full || d.ID > request.From && time.Since(began) > searchTime; wanted && !stopped {
+			if stopped = d.ID > request.From && time.Since(began) > searchTime; !stopped && selects(d) {
 				d.Attempt = state.Attempts(d.ID)
-				shown = append(shown, d.detached())
+				stopped = !page.add(d)
 			}
 			return !stopped
 		})
 		if err != nil || stopped {
-			return shown, next, err
+			return page.deliveries, next, cmp.Or(err, page.err)
 		}
 	}
-	return shown, -1, nil
+	return page.deliveries, -1, nil
+}
+
+// page is messages that are only shown.
+type page struct {
+	most, mostBytes int
+	weigh           func(Delivery) int
+	claim           *budget.Claim
+
+	deliveries []Delivery
+	weight     int
+	// err is set if not even one could be claimed.
+	err error
+}
+
+// add returns false if the page is full. It takes the first whatever its size.
+func (p *page) add(d Delivery) bool {
+	first := len(p.deliveries) == 0
+	if p.weight += p.weigh(d); !first && (len(p.deliveries) == p.most || p.weight > p.mostBytes) {
+		return false
+	}
+	if err := p.claim.Grow(p.weight); err != nil {
+		if first {
+			p.err = err
+		}
+		return false
+	}
+	p.deliveries = append(p.deliveries, d.detached())
+	return true
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/sluicemq/sluice/pubsub/budget"
 	"github.com/sluicemq/sluice/pubsub/cursor"
 	"github.com/sluicemq/sluice/pubsub/internal/logs"
 	"github.com/sluicemq/sluice/stores/catalog"
@@ -27,6 +28,8 @@ type PullRequest struct {
 	Wait time.Duration
 	// Weigh returns what a message counts towards Limits.MaxPullBytes.
 	Weigh func(Delivery) int
+	// Claim, if set, grows with that weight. The pull takes no more than it can cover.
+	Claim *budget.Claim
 	// Allowed is asked whenever the catalog changes, and once more after the
 	// messages have been read. Its error ends the pull.
 	Allowed func() error

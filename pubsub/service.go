@@ -18,6 +18,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/sluicemq/sluice/brokers"
+	"github.com/sluicemq/sluice/pubsub/budget"
 	"github.com/sluicemq/sluice/pubsub/filter"
 	"github.com/sluicemq/sluice/pubsub/internal/fold"
 	"github.com/sluicemq/sluice/pubsub/internal/logs"
@@ -52,6 +53,8 @@ type Options struct {
 	Retention time.Duration
 	// CacheBytes bounds the messages held in memory for readers.
 	CacheBytes int
+	// PendingBytes is the limit of Incoming, and of Outgoing.
+	PendingBytes int
 	// NameAttribute holds a name that only the message's own topic can give it.
 	NameAttribute string
 	// Shared is set if other nodes may use the store.
@@ -63,6 +66,9 @@ type Options struct {
 
 // Service is safe for concurrent use.
 type Service struct {
+	// Every entrance claims large messages from these. They are two, so that slow readers do not stop publishers.
+	Incoming, Outgoing budget.Budget
+
 	options        Options
 	catalog        *catalog.Catalog
 	broker         brokers.Broker
@@ -102,6 +108,7 @@ func Open(ctx context.Context, options Options) (*Service, error) {
 			MaximumWeight: maxSchemaBytes, Weigher: func(schema *catalog.Schema, _ schemas.Check) uint32 { return uint32(1024 + len(schema.Definition)) },
 		}),
 	}
+	s.Incoming.Limit, s.Outgoing.Limit = int64(options.PendingBytes), int64(options.PendingBytes)
 	s.broker = s.withEnvelopes(options.Broker)
 	s.hub = logs.NewHub(s.broker, logs.Options{CacheBytes: options.CacheBytes, Timeout: options.Timeout, Log: options.Log})
 	s.meter.Records, s.meter.Exists = options.Records, s.exists

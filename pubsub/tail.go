@@ -1,9 +1,11 @@
 package pubsub
 
 import (
+	"cmp"
 	"context"
 	"time"
 
+	"github.com/sluicemq/sluice/pubsub/budget"
 	"github.com/sluicemq/sluice/stores/catalog"
 )
 
@@ -15,6 +17,7 @@ type TailRequest struct {
 	// The rest is as in a PullRequest.
 	Wait    time.Duration
 	Weigh   func(Delivery) int
+	Claim   *budget.Claim
 	Allowed func() error
 }
 
@@ -35,15 +38,9 @@ func (s *Service) Tail(ctx context.Context, topic *catalog.Topic, request TailRe
 	if err != nil {
 		return nil, 0, err
 	}
-	weight := 0
-	next, err = s.readUntil(ctx, topic, next, end, public(func(d Delivery) bool {
-		if weight += request.Weigh(d); len(deliveries) == request.MaxMessages || len(deliveries) > 0 && weight > s.options.Limits.MaxPullBytes {
-			return false
-		}
-		deliveries = append(deliveries, d)
-		return true
-	}))
-	return deliveries, next, err
+	page := page{most: request.MaxMessages, mostBytes: s.options.Limits.MaxPullBytes, weigh: request.Weigh, claim: request.Claim}
+	next, err = s.readUntil(ctx, topic, next, end, public(page.add))
+	return page.deliveries, next, cmp.Or(err, page.err)
 }
 
 func (s *Service) awaitNews(ctx context.Context, topic *catalog.Topic, end int64, request TailRequest) error {

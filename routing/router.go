@@ -44,7 +44,7 @@ func New(options Options) http.Handler {
 		routes.Methods(methods...).Path(route.Path).HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 			r.serve(w, request, route, func(call *handlers.Call) (any, error) {
 				refusal := r.admit(call, route)
-				if err := cmp.Or(r.Pace.Take(call.Who), refusal); err != nil {
+				if err := cmp.Or(r.Pace.Take(call.Who), refusal, call.RefuseDryRun()); err != nil {
 					return nil, err
 				}
 				if !route.busy() {
@@ -66,7 +66,6 @@ func (r router) serve(w http.ResponseWriter, request *http.Request, route Route,
 	w.Header().Set(requestIDHeader, requestID(request))
 	call := &handlers.Call{Request: request, Header: w.Header(), Vars: mux.Vars(request), Action: route.Action}
 	answer, err := survive(handle, call)
-	r.API.Release(call)
 	if err != nil { // Before the answer, so that whoever gets it can find it in the trail.
 		r.auditRefusal(call, route, handlers.StatusOf(err), err)
 	}

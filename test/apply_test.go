@@ -70,3 +70,42 @@ func TestApplyDeletesOnlyWithPrune(t *testing.T) {
 	term.write("access.yaml", "projects:\n  harbour:\n    members: {cy: [publisher]}\n    topics:\n      arrivals: {acl: [cy]}\n")
 	term.run("sluice apply -f access.yaml --key-file boss.key && sluice can-i publish harbour/arrivals --as cy")
 }
+
+func TestApplyGetsThereFromAwkwardPlaces(t *testing.T) {
+	term := terminalFor(t, site.Embedded(t).Start().Client)
+	converges := func(text, flags string) string {
+		t.Helper()
+		term.write("access.yaml", text)
+		output := term.run("sluice apply --prune -f access.yaml " + flags)
+		assert.Equal(t, "Nothing to change.\n", term.run("sluice apply --prune -f access.yaml"))
+		return output
+	}
+	const start = `projects:
+  p:
+    members: {ana: [project_admin], bo: [consumer], cy: [publisher]}
+    topics:
+      a: {mqttPrefixes: [x], rules: [{who: "user:cy", access: [publish], pattern: x}]}
+      b: {mqttPrefixes: [y]}
+      dead:
+    subscriptions:
+      s: {topic: a, ackMode: individual, deadLetterPolicy: {deadLetterTopic: dead}, acl: [bo]}
+`
+	converges(start, "")
+	for left, fault := range map[string]string{"      dead:\n": "dead-letter topic", ", cy: [publisher]": `allows "cy"`} {
+		output, err := term.try(strings.Replace(start, left, "", 1), "sluice apply --prune -f -")
+		require.Error(t, err)
+		assert.Contains(t, output, fault)
+	}
+
+	term.run("sluice topics delete p/a --yes")
+	assert.Contains(t, term.run("sluice apply -f access.yaml"), "since its topic was deleted")
+	converges(start, "")
+	assert.Contains(t, term.run("sluice publish p/a again && sluice pull p/s"), "again")
+
+	converges(strings.NewReplacer("[x]", "[x, y]", "[y]", "[z]").Replace(start), "")
+	converges(strings.NewReplacer("b:", "c:", "[y]", "[z]").Replace(start), "")
+	converges(start, "")
+	term.run("sluice users refresh-key ana --save-key ana.key")
+	converges(strings.NewReplacer("[project_admin]", "[consumer]", "[consumer]", "[project_admin]").Replace(start), "--key-file ana.key")
+	assert.Contains(t, converges("roles: {\"topics:create\": [publisher]}\n"+strings.Replace(start, "b:", "d:", 1), ""), "service admins will be refused")
+}

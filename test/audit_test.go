@@ -127,15 +127,17 @@ func TestRefusalsFromEveryEntranceAreCountedAndBounded(t *testing.T) {
 		conn.Deliver(conn.Message(fmt.Sprint("nowhere/", i), "m", 1))
 	}
 	root.Member("penny", "publisher").Try("GET /v1/users", nil).Is(401)
+	colin.Try("DELETE "+site.Topic, nil).Is(403)
 	assert.InDelta(t, flood, scraped(root.Client, `sluice_refusals_total{cause="no_topic",entrance="mqtt"}`), 0)
 	root.Stop()
 	events, total := eventsOf(s.Start().Client, client.AuditFilter{Type: "refusal"}), int64(0)
 	for _, event := range events {
 		total += event.Count
 	}
-	assert.EqualValues(t, flood+9, total)
+	assert.EqualValues(t, flood+10, total)
 	assert.Less(t, len(events), 30)
 	assert.Contains(t, summaries(events), "rest penny users:list users no_role x1", "a flood crowds out nobody else")
+	assert.Contains(t, summaries(events), "rest colin topics:delete lacks_action x1", "nor hides what its maker tries next")
 }
 
 func TestTheTrailHasARetention(t *testing.T) {

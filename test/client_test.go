@@ -168,3 +168,44 @@ func TestReceiveOutlastsDeadlinesFailuresAndARestart(t *testing.T) {
 		})
 	}
 }
+
+func TestReceiveSpendsAnAttemptOnlyInAHandler(t *testing.T) {
+	root := site.Embedded(t).Start()
+	root.Harbour(site.Object{"ackMode": client.Individual, "ackDeadlineSeconds": 600})
+	root.Publish(numbers(0, 50)...)
+	subscription := clientOf(root.Client).Subscription("harbour", "pilots")
+	var mu sync.Mutex
+	calls := map[string]int{}
+	receive := func(workers, total int) {
+		ctx, stop := context.WithCancel(patient(t))
+		defer stop()
+		require.NoError(t, subscription.Receive(ctx, client.ReceiveOptions{Workers: workers}, func(_ context.Context, m client.Received) error {
+			mu.Lock()
+			defer mu.Unlock()
+			calls[m.ID]++
+			assert.Equal(t, calls[m.ID], m.Attempt)
+			if total--; m.Attempt < 10 && workers > 1 {
+				return errors.New("not yet")
+			} else if total == 0 {
+				stop()
+			}
+			return nil
+		}))
+		assert.Zero(t, total)
+	}
+	for range 3 {
+		receive(1, 1) // The rest were pulled, and go back unseen.
+	}
+	receive(10, 47*10) // Each comes back while its return is still being answered.
+}
+
+func TestEditingRulesLosesNobodysChange(t *testing.T) {
+	root, ctx := harbour(t), patient(t)
+	topic := clientOf(root.Client).Topic("harbour", "arrivals")
+	require.ErrorIs(t, topic.EditRules(ctx, func(rules []client.Rule) ([]client.Rule, error) {
+		root.Rules("deny * subscribe vault/#")
+		return rules, nil
+	}), client.ErrConflict)
+	require.NoError(t, topic.EditRules(ctx, func(rules []client.Rule) ([]client.Rule, error) { return rules, nil }))
+	root.Must("GET "+site.Topic+":rules", nil).Is(200, "vault/#")
+}

@@ -87,6 +87,7 @@ func (p *randomPolicy) attempts() map[client.Question]bool {
 	for name, user := range p.users {
 		_, published := user.TryPublish("m")
 		outcomes[client.Question{User: name, Action: "topics:publish", Resource: site.Home}] = published.Status == http.StatusOK
+		outcomes[client.Question{User: name, Action: "topics:tail", Resource: site.Home}] = user.Try("POST "+site.Topic+":tail", nil).Status == http.StatusOK
 		conn := wire.Connect(user, wire.V5, "c")
 		mqttNames := []string{site.Home, site.Home + "/x", "docks", "docks/a", "docks/b", "docks/a/b", "docks/c/x/y", "elsewhere"}
 		for _, mqttName := range mqttNames {
@@ -107,9 +108,9 @@ func (p *randomPolicy) attempts() map[client.Question]bool {
 	return outcomes
 }
 
-// isSingle tells whether a question is about one name, or about REST.
+// isSingle tells whether a question is about one name, or about REST, as the lists are.
 func isSingle(q client.Question) bool {
-	return !names.HasWildcard(q.MQTTTopic) && !names.Consumes(q.MQTTTopic)
+	return q.Action != "topics:tail" && !names.HasWildcard(q.MQTTTopic) && !names.Consumes(q.MQTTTopic)
 }
 
 // isCovered reads a list as its documentation says to.
@@ -234,6 +235,7 @@ func TestWhoMayAskWhat(t *testing.T) {
 	for query, status := range map[string]int{"dryRun=true": 200, "dry_run=TRUE": 200, "dryRun": 400, "dryRun=perhaps": 400} {
 		boss.Try("POST "+site.Topic+":modifyAcl?"+query, `{"authorized_users":[]}`).Is(status)
 	}
+	boss.Try("DELETE "+site.Topic+"?dryRun=true", nil).Is(400, "nothing was changed")
 	penny.Publish("nothing has changed")
 }
 

@@ -30,7 +30,7 @@ import (
 // requestRate repeats one POST on each client's connection. It does as little as a
 // client can, so that the ratio of two rates is not flattered by what they share.
 func requestRate(b *testing.B, url, body, want string) float64 {
-	const each = 4000
+	const benchClients, each = 16, 4000
 	request := fmt.Appendf(nil, "POST /v2/acl HTTP/1.1\r\nHost: h\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s", len(body), body)
 	var clients sync.WaitGroup
 	began := time.Now()

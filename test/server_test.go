@@ -54,7 +54,9 @@ func TestStartUpErrorsNameTheFix(t *testing.T) {
 	refusesToStart(t, fresh("--bind-ip=0.0.0.0"), "allow_plaintext")
 	refusesToStart(t, fresh("--certificate=none.pem", "--certificate-key=none.pem"), "certificate_key", "none.pem")
 	refusesToStart(t, fresh("--config=none.json"), "none.json")
-	refusesToStart(t, []string{"--prot=1"}, "--help")
+	misspelt := sluice.Launch(t, t.TempDir(), nil, "--prot=1")
+	assert.Equal(t, 2, misspelt.Wait(), "as for any wrong command line")
+	assert.Regexp(t, `\Asluice: .*--help.*\n\z`, misspelt.Stderr.String())
 }
 
 func TestStoreAndLogMustBelongTogether(t *testing.T) {

@@ -15,8 +15,7 @@ import (
 )
 
 // Alike refusals within a window are one event. A node stores at most perWindow
-// events for it, no more than perSource of them for one user at one address, and
-// then only counts the rest by entrance and cause.
+// events for it, and perSource of them in full for one user at one address.
 const (
 	window               = 10 * time.Minute
 	perWindow, perSource = 100, 20
@@ -38,8 +37,8 @@ type source struct{ user, address string }
 
 type likeness struct {
 	source
-	entrance, resource, cause string
-	action                    auth.Action
+	entrance, resource, projectID, cause string
+	action                               auth.Action
 }
 
 type tally struct {
@@ -83,11 +82,7 @@ func (t *Trail) Refused(attempt Attempt) {
 	if time.Since(t.opened) > window {
 		t.opened, t.current, t.sources = time.Now(), map[likeness]*tally{}, map[source]int{}
 	}
-	like := likeness{source{e.User, e.Address}, e.Entrance, e.Resource, e.Cause, e.Action}
-	if t.current[like] == nil && (len(t.current) >= perWindow || t.sources[like.source] >= perSource) {
-		like = likeness{entrance: e.Entrance, cause: e.Cause}
-		e = Event{Format: format, Type: Refusal, Time: e.Time, Entrance: e.Entrance, Cause: e.Cause, Reason: "more refusals, too varied to be listed", Abridged: true}
-	}
+	like, e := t.roomFor(e)
 	if t.current[like] == nil {
 		if e.Reason == "" {
 			e.Reason = excerpt(attempt.Err.Error())
@@ -98,6 +93,21 @@ func (t *Trail) Refused(attempt Attempt) {
 		t.open = append(t.open[max(0, len(t.open)-windowsKept*perWindow):], t.current[like])
 	}
 	t.current[like].Count, t.current[like].LastTime = t.current[like].Count+1, e.Time
+}
+
+// roomFor says less and less of an event, until it is like one that is open or may be one more.
+func (t *Trail) roomFor(e Event) (likeness, Event) {
+	const unlisted = "more refusals, too varied to be listed"
+	for _, most := range []int{perSource, perSource + perSource/2, perWindow} {
+		like := likeness{source{e.User, e.Address}, e.Entrance, e.Resource, e.ProjectID, e.Cause, e.Action}
+		if t.current[like] != nil || len(t.current) < perWindow && t.sources[like.source] < most {
+			return like, e
+		}
+		if e.Resource, e.Reason, e.Abridged = "", unlisted, true; most > perSource {
+			e.Action, e.ProjectID = "", ""
+		}
+	}
+	return likeness{entrance: e.Entrance, cause: e.Cause}, Event{Format: format, Type: Refusal, Time: e.Time, Entrance: e.Entrance, Cause: e.Cause, Reason: unlisted, Abridged: true}
 }
 
 // Flush stores the counts that have grown. What it cannot, the next one will.

@@ -2,7 +2,11 @@ package directory
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/auth/names"
@@ -51,12 +55,24 @@ type Rule struct {
 	User string
 }
 
-// SetRules replaces a topic's rules.
-func (d *Directory) SetRules(ctx context.Context, topicID string, rules []Rule) error {
+// ErrRulesChanged means that the rules are no longer those that the editor read.
+var ErrRulesChanged = errors.New("the rules have changed since they were read")
+
+// RulesVersion changes whenever the topic's rules do, and is the same on every node.
+func RulesVersion(topic *catalog.Topic) string {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%s\n%#v", topic.ID, append([]catalog.TopicRule{}, topic.Rules...)))
+	return hex.EncodeToString(sum[:12])
+}
+
+// SetRules replaces a topic's rules. ifVersion, unless nil, lists the versions that they must have one of.
+func (d *Directory) SetRules(ctx context.Context, topicID string, rules []Rule, ifVersion []string) error {
 	if len(rules) > maxRules {
 		return catalog.Invalidf("a topic can have at most %d rules", maxRules)
 	}
 	return d.editTopic(ctx, topicID, func(tx *catalog.Tx, topic *catalog.Topic) error {
+		if ifVersion != nil && !slices.Contains(ifVersion, RulesVersion(topic)) {
+			return ErrRulesChanged
+		}
 		var strangers []string
 		topic.Rules = nil
 		for i, rule := range rules {

@@ -112,6 +112,8 @@ func (e *Explainer) parseResource(asker auth.Principal, q *Question, own bool) (
 		switch {
 		case topic != nil && action == auth.Publish:
 			return e.overREST(who, topic), topic
+		case topic != nil && action == auth.Tail:
+			return e.policy.DecideTail(who, resource), topic
 		case topic != nil && action == auth.Watch:
 			// A stranger is told no more than REST would tell them.
 			if decision := e.policy.DecideFilter(who, "#", topic); decision.Allowed() || decision.Ground == auth.DeniedByRule {

@@ -78,6 +78,8 @@ type Subscription struct {
 	Retry              *RetryPolicy      `yaml:"retryPolicy,omitempty" json:"retryPolicy,omitempty"`
 	DeadLetters        *DeadLetterPolicy `yaml:"deadLetterPolicy,omitempty" json:"deadLetterPolicy,omitempty"`
 	ACL                List              `yaml:"acl,omitempty" json:"acl,omitempty"`
+
+	detached bool
 }
 
 // RetryPolicy is as in the API.

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sluicemq/sluice/auth"
 	"github.com/sluicemq/sluice/client"
 )
 
@@ -25,6 +26,11 @@ const (
 	unmounts
 	grants
 	deletions
+	// What may take from the caller a right that other steps need comes last.
+	serviceRoles
+	ownMembership
+	adminRows
+	ownServiceRoles
 )
 
 // Step is one change.
@@ -55,12 +61,15 @@ type planner struct {
 	plan   Plan
 	file   File
 	prune  bool
+	caller string
 	faults []error
 }
 
 // Plan only reads. It fails if the file asks for what cannot be done.
 func (s Site) Plan(ctx context.Context, file File, prune bool) (Plan, error) {
 	p := &planner{Site: s, plan: Plan{Steps: []Step{}, Unpruned: []Step{}}, file: file, prune: prune}
+	caller, _ := s.Profile(ctx) // The service token has none, and no role to lose.
+	p.caller = caller.Name
 	if err := cmp.Or(p.roleTable(ctx), p.users(ctx)); err != nil {
 		return p.plan, err
 	}
@@ -91,6 +100,14 @@ func (p *planner) addIf(given bool, when phase, change, resource, detail string,
 	} else {
 		p.plan.Unpruned = append(p.plan.Unpruned, Step{Change: change, Resource: resource, Detail: detail})
 	}
+}
+
+// phaseFor returns own if a step changes the roles of the caller.
+func (p *planner) phaseFor(user string, usual, own phase) phase {
+	if user == p.caller {
+		return own
+	}
+	return usual
 }
 
 func (p *planner) refuse(resource, format string, args ...any) {
@@ -124,9 +141,17 @@ func (p *planner) roleTable(ctx context.Context) error {
 	}
 	table, err := p.Roles(ctx)
 	for action, wanted := range sorted(p.file.Roles) {
-		if _, _, detail := difference("roles", table[action], wanted); detail != "" {
-			p.add(roleTable, "update", "roles/"+action, detail, func(ctx context.Context) error { return p.SetRoles(ctx, action, wanted) })
+		setTo := func(when phase, from, to List, warning string) {
+			if _, _, detail := difference("roles", from, to); detail != "" {
+				p.add(when, "update", "roles/"+action, detail+warning, func(ctx context.Context) error { return p.SetRoles(ctx, action, to) })
+			}
 		}
+		meanwhile := wanted
+		if slices.Contains(table[action], auth.ServiceAdmin) && !slices.Contains(wanted, auth.ServiceAdmin) {
+			meanwhile = append(slices.Clone(wanted), auth.ServiceAdmin)
+		}
+		setTo(roleTable, table[action], meanwhile, "")
+		setTo(adminRows, meanwhile, wanted, " (service admins will be refused this action)")
 	}
 	return err
 }
@@ -149,8 +174,7 @@ func (p *planner) users(ctx context.Context) error {
 				return err
 			})
 		} else if detail != "" {
-			// Last, since the caller may be among those who lose a role.
-			p.addIf(wanted.ServiceRoles != nil, deletions+1, "update", "users/"+name, detail, func(ctx context.Context) error { return p.UpdateUser(ctx, user) })
+			p.addIf(wanted.ServiceRoles != nil, p.phaseFor(name, serviceRoles, ownServiceRoles), "update", "users/"+name, detail, func(ctx context.Context) error { return p.UpdateUser(ctx, user) })
 		}
 	}
 	return err
@@ -163,7 +187,11 @@ func (p *planner) members(project string, current, wanted map[string]List) {
 		if isMember && detail == "" {
 			continue
 		}
-		p.add(people, map[bool]string{true: "update", false: "create"}[isMember], "projects/"+project+"/members/"+name, detail, func(ctx context.Context) error {
+		when, change := people, "create"
+		if isMember {
+			when, change = p.phaseFor(name, people, ownMembership), "update"
+		}
+		p.add(when, change, "projects/"+project+"/members/"+name, detail, func(ctx context.Context) error {
 			err := p.SetMember(ctx, project, name, roles)
 			if errors.Is(err, client.ErrNotFound) {
 				_, err = p.CreateMember(ctx, project, client.User{Name: name, Projects: []client.Membership{{Project: project, Roles: nonNil(roles)}}})
@@ -173,7 +201,7 @@ func (p *planner) members(project string, current, wanted map[string]List) {
 	}
 	for name := range sorted(current) {
 		if _, listed := wanted[name]; !listed {
-			p.addIf(false, deletions, "delete", "projects/"+project+"/members/"+name, "", func(ctx context.Context) error { return p.RemoveMember(ctx, project, name) })
+			p.addIf(false, p.phaseFor(name, deletions, ownMembership), "delete", "projects/"+project+"/members/"+name, "", func(ctx context.Context) error { return p.RemoveMember(ctx, project, name) })
 		}
 	}
 }

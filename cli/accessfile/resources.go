@@ -38,8 +38,11 @@ func (p *planner) project(name string, current, wanted Project) {
 			p.addIf(false, deletions, "delete", handle.Name(), "", handle.Delete)
 		}
 	}
-	for short := range sorted(current.Topics) {
+	for short, topic := range sorted(current.Topics) {
 		if handle := p.Topic(name, short); !has(wanted.Topics, short) {
+			if p.prune {
+				inside.prefixes(handle, topic.MQTTPrefixes, nil)
+			}
 			p.addIf(false, deletions, "delete", handle.Name(), "with its messages", handle.Delete)
 		}
 	}
@@ -85,12 +88,12 @@ func (p projectPlanner) topic(short string, wanted Topic) {
 	} else if wanted.Retention != "" && duration(wanted.Retention).Truncate(time.Second) != duration(current.Retention) {
 		p.add(topics, "update", handle.Name(), "retention: "+current.Retention+" -> "+wanted.Retention, func(ctx context.Context) error { return handle.SetRetention(ctx, wanted.Retention) })
 	}
-	if added, _, detail := difference("mqttPrefixes", current.MQTTPrefixes, wanted.MQTTPrefixes); detail != "" {
-		when := unmounts // So that a prefix can move from one topic to another.
-		if len(added) > 0 {
-			when = grants
+	p.prefixes(handle, current.MQTTPrefixes, wanted.MQTTPrefixes)
+	for _, rule := range wanted.Rules {
+		kind, name, _ := strings.Cut(rule.Who, ":")
+		if strings.EqualFold(kind, "user") && !strings.EqualFold(rule.Effect, "deny") && !stays(p, p.current.Members, p.wanted.Members, name) {
+			p.refuse(handle.Name(), "a rule allows %q, who is not among the project's members", name)
 		}
-		p.addIf(wanted.MQTTPrefixes != nil, when, "update", handle.Name(), detail, func(ctx context.Context) error { return handle.SetMQTTPrefixes(ctx, wanted.MQTTPrefixes) })
 	}
 	if _, _, detail := difference("rules", p.linesOf(current.Rules), p.linesOf(wanted.Rules)); detail != "" {
 		var given []client.Rule
@@ -100,6 +103,18 @@ func (p projectPlanner) topic(short string, wanted Topic) {
 		p.addIf(wanted.Rules != nil, rules, "update", handle.Name(), detail, func(ctx context.Context) error { return handle.SetRules(ctx, given) })
 	}
 	p.acl(handle.Resource, current.ACL, wanted.ACL)
+}
+
+// prefixes are all unmounted before any is mounted, so that one can move to another topic.
+func (p projectPlanner) prefixes(handle client.Topic, current, wanted List) {
+	added, removed, _ := difference("", current, wanted)
+	if _, _, detail := difference("mqttPrefixes", removed, nil); detail != "" {
+		_, kept, _ := difference("", current, removed)
+		p.addIf(wanted != nil, unmounts, "update", handle.Name(), detail, func(ctx context.Context) error { return handle.SetMQTTPrefixes(ctx, kept) })
+	}
+	if _, _, detail := difference("mqttPrefixes", nil, added); detail != "" {
+		p.add(grants, "update", handle.Name(), detail, func(ctx context.Context) error { return handle.SetMQTTPrefixes(ctx, wanted) })
+	}
 }
 
 // linesOf words rules, whose order decides nothing.
@@ -120,9 +135,15 @@ func (p projectPlanner) subscription(short string, wanted Subscription) {
 	if strings.TrimSpace(wanted.Filter) == "" {
 		wanted.Filter = ""
 	}
-	detached := exists && !has(p.current.Topics, current.Topic)
-	if !stays(p, p.current.Topics, p.wanted.Topics, wanted.Topic) && !detached {
+	if fed := stays(p, p.current.Topics, p.wanted.Topics, wanted.Topic); !fed && !current.detached {
 		p.refuse(handle.Name(), "its topic %q is not among the project's topics", wanted.Topic)
+	} else if fed && current.detached {
+		if p.addIf(false, topics, "delete", handle.Name(), "to make it anew, since its topic was deleted", handle.Delete); p.prune {
+			current, exists = Subscription{}, false
+		}
+	}
+	if dead := p.inFull(wanted.DeadLetters); dead != nil && p.isPruned(dead.Topic) {
+		p.refuse(handle.Name(), "its dead-letter topic %s is not in the file", dead.Topic)
 	}
 	if !exists {
 		settings := client.SubscriptionSettings{Topic: p.Topic(p.name, wanted.Topic).Name(), AckMode: wanted.mode(), Filter: wanted.Filter}
@@ -146,6 +167,13 @@ func (p projectPlanner) subscription(short string, wanted Subscription) {
 			func(ctx context.Context) error { return handle.SetDeadLetterPolicy(ctx, after) })
 	}
 	p.acl(handle.Resource, current.ACL, wanted.ACL)
+}
+
+// isPruned tells whether a topic, given by its whole name, is one that pruning leaves no place for.
+func (p projectPlanner) isPruned(topic string) bool {
+	project, short, _ := strings.Cut(strings.TrimPrefix(topic, "projects/"), "/topics/")
+	wanted, covered := p.file.Projects[project]
+	return p.prune && covered && short != "_deleted-topic_" && !has(wanted.Topics, short)
 }
 
 // String fills in the server's defaults, so that equal policies read the same.

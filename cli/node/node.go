@@ -126,7 +126,7 @@ func (n *Node) start(ctx context.Context) (err error) {
 	service, err := pubsub.Open(ctx, pubsub.Options{
 		Catalog: entries, Records: store, Broker: broker, Limits: n.limits(),
 		NameAttribute: names.Attribute, Shared: n.config.StoreHost != "",
-		Retention: n.config.Retention, CacheBytes: n.config.CacheBytes, Timeout: n.config.BackendTimeout, Log: n.log,
+		Retention: n.config.Retention, CacheBytes: n.config.CacheBytes, PendingBytes: n.config.MaxPendingBytes, Timeout: n.config.BackendTimeout, Log: n.log,
 	})
 	if _, wrong := errors.AsType[pubsub.WrongBrokerError](err); wrong {
 		return fmt.Errorf("%w; set kafka_hosts and data_dir as they were when the topics were made", err)
@@ -173,7 +173,7 @@ func (n *Node) start(ctx context.Context) (err error) {
 			Catalog: entries, Policy: desk.Policy, Directory: people, PubSub: service, Desk: desk, Authority: authority,
 			Loads: n.watchLoad(store), Archive: archive.Site{Catalog: entries, Records: store, Broker: broker, Timeout: n.config.BackendTimeout},
 			Explainer: explain.New(entries, desk.Policy), Trail: trail, Roster: n.watchClients(server, store, metrics), Metrics: metrics, Specification: sync.OnceValues(doc.OpenAPI),
-			RabbitMQ: hostTokens, Push: pusher, MaxNameBytes: n.config.MaxNameBytes, Version: Release, MaxPendingBytes: int64(n.config.MaxPendingBytes),
+			RabbitMQ: hostTokens, Push: pusher, MaxNameBytes: n.config.MaxNameBytes, Version: Release,
 		},
 		Pace:         limiter,
 		KeyInQuery:   n.config.AuthOption != config.KeyInHeader,

@@ -23,16 +23,17 @@ function deedOf({ action, resource = "", mqttTopic, except }) {
  * @param {string} title
  * @param {string} route A :modifyAcl or a :modifyRules.
  * @param {unknown} body
+ * @param {import("./api.js").Version} [version]
  * @returns {Promise<boolean>} Whether the change was made.
  */
-export async function previewAndChange(title, route, body) {
+export async function previewAndChange(title, route, body, version) {
   /** @type {{gains: Answer[], losses: Answer[]}} */
   const { gains, losses } = await call("POST", `${route}?dryRun=true`, body);
   const effects = [...losses, ...gains];
   const rows = effects.slice(0, shownEffects).map((a) => [a.user, h("span", {}, a.allowed ? tag("gains", "good") : tag("loses", "bad"), " ", deedOf(a)), a.reason]);
   const preview = table(["User", "Effect", "Because then"], rows, "Nobody would gain or lose anything. Access needs a role as well as a place on the ACL, and admins need no place.");
   const rest = effects.length > shownEffects && h("p", { class: "faint" }, `And ${effects.length - shownEffects} more.`);
-  const changed = await dialog(title, "Apply", () => call("POST", route, body), preview, rest);
+  const changed = await dialog(title, "Apply", () => call("POST", route, body, version), preview, rest);
   if (changed) notify("The change is in force.");
   return changed;
 }

@@ -3,6 +3,7 @@
 /** @typedef {{key: string, refresh?: string}} Session */
 /** @typedef {{user?: string, action: string, resource?: string, mqttTopic?: string, allowed: boolean, cause: string, reason: string, except?: string[]}} Answer */
 /** @typedef {{name: string, projects?: {project: string, roles: string[], topics: string[], subscriptions: string[]}[], service_roles: string[], token?: string}} User */
+/** @typedef {{etag?: string | null}} Version It takes the ETag of an answer, and makes later requests depend on it. */
 /** @typedef {"topics" | "subscriptions"} Kind */
 
 const stored = "sluice.session";
@@ -42,15 +43,18 @@ function keep(next) {
  * @param {string} method
  * @param {string} path
  * @param {unknown} [body]
+ * @param {Version} [version]
  * @returns {Promise<any>}
  */
-async function send(as, method, path, body) {
+async function send(as, method, path, body, version = {}) {
   const url = new URL(".." + path, document.baseURI);
   /** @type {Record<string, string>} */
   const headers = as ? { Authorization: `Bearer ${as.key}` } : {};
+  if (version.etag) headers["If-Match"] = version.etag;
   const response = await fetch(url, { method, headers, body: JSON.stringify(body), credentials: "omit" }).catch(() => {
     throw new ApiError(0, "The server cannot be reached. Check that it is running.");
   });
+  version.etag ??= response.headers.get("ETag");
   const answer = await response.json().catch(() => ({}));
   if (response.ok) return answer;
   const { message = `The server answered ${response.status}`, detail = "" } = answer.error ?? {};
@@ -74,12 +78,13 @@ let refreshing;
  * @param {string} method
  * @param {string} path
  * @param {unknown} [body]
+ * @param {Version} [version]
  * @returns {Promise<any>}
  */
-export async function call(method, path, body) {
+export async function call(method, path, body, version) {
   const as = session();
   try {
-    return await send(as, method, path, body);
+    return await send(as, method, path, body, version);
   } catch (error) {
     // A 401 also means that the caller has no role there, which a new token will not mend.
     if (!as || !failedWith(error, 401) || (await counts(as))) throw error;
@@ -92,7 +97,7 @@ export async function call(method, path, body) {
         throw error;
       });
     }
-    return send(session(), method, path, body);
+    return send(session(), method, path, body, version);
   }
 }
 

@@ -22,6 +22,8 @@ type Buffers struct{ pool sync.Pool }
 type Reader struct {
 	Source  io.Reader
 	Buffers *Buffers
+	// Growing, if set, is told the size that a large packet is about to reach. Its error ends the reading.
+	Growing func(bytes int) error
 
 	idle [idleBytes]byte
 	busy *[busyBytes]byte
@@ -84,8 +86,17 @@ func (r *Reader) fill() error {
 func (r *Reader) readLarge(headerSize, total int) (first byte, body []byte, err error) {
 	whole := bytes.NewBuffer(bytes.Clone(r.unread))
 	r.unread = nil
-	if _, err := io.CopyN(whole, r.Source, int64(total-whole.Len())); err != nil {
-		return 0, nil, err
+	for whole.Len() < total {
+		step := min(total-whole.Len(), 2*busyBytes)
+		if r.Growing != nil {
+			err = r.Growing(whole.Len() + step)
+		}
+		if err == nil {
+			_, err = io.CopyN(whole, r.Source, int64(step))
+		}
+		if err != nil {
+			return 0, nil, err
+		}
 	}
 	return whole.Bytes()[0], whole.Bytes()[headerSize:], nil
 }

@@ -52,8 +52,11 @@ func (s State) Fail(offsets []int64, at int64) (State, error) {
 }
 
 // Return undoes deliveries that reached nobody: they are due at once, and were no attempts.
-func (s State) Return(offsets []int64) (State, error) {
-	return s.edit(offsets, math.MinInt64, func(lease *Lease) { lease.Deadline, lease.Attempts = 0, max(0, lease.Attempts-1) })
+func (s State) Return(offsets []int64) (State, error) { return s.Withdraw(offsets, math.MinInt64) }
+
+// Withdraw is Return for live leases only, so that a repeat cannot take off another attempt.
+func (s State) Withdraw(offsets []int64, now int64) (State, error) {
+	return s.edit(offsets, now, func(lease *Lease) { lease.Deadline, lease.Attempts = 0, max(0, lease.Attempts-1) })
 }
 
 func (s State) edit(offsets []int64, now int64, change func(*Lease)) (State, error) {

@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
@@ -14,13 +15,22 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// FreePort returns a loopback port for a server that cannot choose its own.
+// FreePort returns a loopback port for a server that cannot choose its own. It is below
+// the range that the kernel hands out, so it stays free while that server is down.
 func FreePort(t testing.TB) string {
 	t.Helper()
-	socket, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-	require.NoError(t, err)
-	defer socket.Close()
-	return strconv.Itoa(socket.Addr().(*net.TCPAddr).Port)
+	for {
+		port := strconv.Itoa(10_000 + rand.IntN(10_000))
+		// The same number in UDP is held until the test ends, so that no other test chooses it.
+		claim, err := new(net.ListenConfig).ListenPacket(t.Context(), "udp", "127.0.0.1:"+port)
+		if require.NoError(t, t.Context().Err()); err != nil {
+			continue
+		}
+		t.Cleanup(func() { _ = claim.Close() })
+		if socket, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:"+port); err == nil && socket.Close() == nil {
+			return port
+		}
+	}
 }
 
 // Run starts someone else's server, and waits until its output has a text. stop,

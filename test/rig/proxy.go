@@ -3,9 +3,11 @@ package rig
 import (
 	"io"
 	"net"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 )
@@ -19,6 +21,9 @@ type Proxy struct {
 	mu   sync.Mutex
 	cut  bool
 	open map[net.Conn]bool
+	// delay holds for the connections whose first bytes have the marker.
+	marker string
+	delay  time.Duration
 }
 
 // NewProxy starts a proxy that stops with the test.
@@ -39,13 +44,15 @@ func NewProxy(t testing.TB, target string) *Proxy {
 				closeAll(client, server)
 				continue
 			}
-			running.Go(func() { p.relay(server, client, client) })
-			running.Go(func() { p.relay(client, server, replies{server, p}) })
+			opening := new(atomic.Pointer[string])
+			running.Go(func() { p.relay(server, client, delayed{client, p, opening}) })
+			running.Go(func() { p.relay(client, server, delayed{replies{server, p}, p, opening}) })
 		}
 	})
 	t.Cleanup(func() {
 		_ = listener.Close()
 		p.Cut(true)
+		p.Delay("", 0)
 		running.Wait()
 	})
 	return p
@@ -61,6 +68,35 @@ func (p *Proxy) Cut(cut bool) {
 			closeAll(connection)
 		}
 		clear(p.open)
+	}
+}
+
+// Delay holds up all that passes, either way, on connections whose first bytes have a
+// marker. A long delay is a link that is down; what it holds arrives when it is lifted.
+func (p *Proxy) Delay(marker string, delay time.Duration) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.marker, p.delay = marker, delay
+}
+
+type delayed struct {
+	io.Reader
+	proxy   *Proxy
+	opening *atomic.Pointer[string]
+}
+
+func (d delayed) Read(buffer []byte) (int, error) {
+	n, err := d.Reader.Read(buffer)
+	if d.opening.Load() == nil {
+		d.opening.Store(new(string(buffer[:n])))
+	}
+	for arrived := time.Now(); ; time.Sleep(10 * time.Millisecond) {
+		d.proxy.mu.Lock()
+		held := time.Since(arrived) < d.proxy.delay && strings.Contains(*d.opening.Load(), d.proxy.marker)
+		d.proxy.mu.Unlock()
+		if !held {
+			return n, err
+		}
 	}
 }
 

@@ -42,8 +42,9 @@ function publisher(path, published) {
 function ruleEditor(path, changed) {
   /** @type {(title: string, edit: (rules: Rule[]) => Rule[]) => Promise<unknown>} */
   const change = async (title, edit) => {
-    const { rules } = await get(`${path}:rules`); // Someone else may have changed them since they were shown.
-    return (await previewAndChange(title, `${path}:modifyRules`, { rules: edit(rules) })) && Promise.all([list.reload(), changed()]);
+    const version = {};
+    const { rules } = await call("GET", `${path}:rules`, undefined, version); // Someone else may have changed them since they were shown.
+    return (await previewAndChange(title, `${path}:modifyRules`, { rules: edit(rules) }, version)) && Promise.all([list.reload(), changed()]);
   };
   const list = section(async () => {
     /** @type {{rules: Rule[]}} */
