@@ -42,29 +42,40 @@ func New(options Options) http.Handler {
 			methods = append(methods, http.MethodHead) // As some load balancers probe.
 		}
 		routes.Methods(methods...).Path(route.Path).HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
-			r.serve(w, request, route, func(call *handlers.Call) (any, error) {
-				refusal := r.admit(call, route)
-				if err := cmp.Or(r.Pace.Take(call.Who), refusal, call.RefuseDryRun()); err != nil {
-					return nil, err
-				}
-				if !route.busy() {
-					call.Request = request.WithContext(audit.By(request.Context(), actorOf(call)))
-				}
-				return route.Handler(r.API, call)
-			})
+			r.route(w, request, route, mux.Vars(request))
 		})
 	}
 	unknown := http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
-		r.serve(w, request, Route{}, func(*handlers.Call) (any, error) { return nil, handlers.NoRoute() })
+		r.serve(w, request, Route{}, nil, func(*handlers.Call) (any, error) { return nil, handlers.NoRoute() })
 	})
 	routes.NotFoundHandler, routes.MethodNotAllowedHandler = unknown, unknown
-	return allowOrigins(options.CORSOrigins, routes)
+	busy := shortcutsOf(Routes())
+	return allowOrigins(options.CORSOrigins, http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		if route, vars := busy.find(request); vars != nil {
+			r.route(w, request, route, vars)
+		} else {
+			routes.ServeHTTP(w, request)
+		}
+	}))
 }
 
-func (r router) serve(w http.ResponseWriter, request *http.Request, route Route, handle func(*handlers.Call) (any, error)) {
+func (r router) route(w http.ResponseWriter, request *http.Request, route Route, vars map[string]string) {
+	r.serve(w, request, route, vars, func(call *handlers.Call) (any, error) {
+		refusal := r.admit(call, route)
+		if err := cmp.Or(r.Pace.Take(call.Who), refusal, call.RefuseDryRun()); err != nil {
+			return nil, err
+		}
+		if !route.busy() {
+			call.Request = request.WithContext(audit.By(request.Context(), actorOf(call)))
+		}
+		return route.Handler(r.API, call)
+	})
+}
+
+func (r router) serve(w http.ResponseWriter, request *http.Request, route Route, vars map[string]string, handle func(*handlers.Call) (any, error)) {
 	started := time.Now()
 	w.Header().Set(requestIDHeader, requestID(request))
-	call := &handlers.Call{Request: request, Header: w.Header(), Vars: mux.Vars(request), Action: route.Action}
+	call := &handlers.Call{Request: request, Header: w.Header(), Vars: vars, Action: route.Action}
 	answer, err := survive(handle, call)
 	if err != nil { // Before the answer, so that whoever gets it can find it in the trail.
 		r.auditRefusal(call, route, handlers.StatusOf(err), err)

@@ -27,7 +27,9 @@ func (b *Broker) Append(ctx context.Context, name string, at time.Time, messages
 			return l.writeChunks(batch, first, at.UnixMilli(), latest, messages)
 		})
 		if err == nil {
-			l.latest = latest
+			if l.latest = latest; first == l.first.Load() {
+				l.nothingBefore = latest // Spares the upkeep a search.
+			}
 			l.end.Add(int64(len(messages)))
 		}
 		return err

@@ -77,10 +77,11 @@ func Open(options Options) (*Broker, error) {
 
 func tuning() *pebble.Options {
 	options := &pebble.Options{
-		MemTableSize:                32 << 20,
+		MemTableSize:                16 << 20,
 		MemTableStopWritesThreshold: 4,
-		// Memtables are charged to the cache, so this leaves 32 MiB or more for blocks.
-		CacheSize: 160 << 20,
+		// Memtables are charged to the cache, which leaves little for blocks. A log
+		// is read in order, and readers that keep up are served before they get here.
+		CacheSize: 48 << 20,
 		// Without a flush, retention would free no space on an idle server.
 		FlushDelayDeleteRange: 10 * time.Second,
 	}

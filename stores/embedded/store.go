@@ -18,6 +18,7 @@ import (
 	"sync"
 
 	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/bloom"
 
 	"github.com/sluicemq/sluice/stores"
 	"github.com/sluicemq/sluice/stores/pebbledb"
@@ -25,6 +26,8 @@ import (
 
 const (
 	format = 1
+	// bloomBits for each key spare a read the tables that do not have it.
+	bloomBits = 10
 
 	revisionKey    = "h"
 	documentPrefix = "d"
@@ -46,7 +49,9 @@ type Store struct {
 
 // Open opens the store at place, creating it if need be.
 func Open(place pebbledb.Place) (*Store, error) {
-	db, err := pebbledb.Open(place, format, &pebble.Options{})
+	options := new(pebble.Options)
+	options.Levels[0].FilterPolicy = bloom.FilterPolicy(bloomBits)
+	db, err := pebbledb.Open(place, format, options)
 	if err != nil {
 		return nil, err
 	}
