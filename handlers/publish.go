@@ -1,6 +1,7 @@
 package handlers
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
@@ -62,7 +63,8 @@ func parseMessages(body []byte, limits pubsub.Limits) ([]pubsub.Message, error) 
 	var request struct {
 		Messages messageList `json:"messages"`
 	}
-	request.Messages = messageList{limits: limits, data: newDataReader(len(body))}
+	atMost := min(bytes.Count(body, []byte("{")), limits.MaxBatchMessages)
+	request.Messages = messageList{limits: limits, data: newDataReader(len(body)), messages: make([]pubsub.Message, 0, atMost)}
 	if err := unmarshal(body, &request); err != nil {
 		return nil, err
 	}

@@ -45,6 +45,8 @@ type PullRequest struct {
 
 	// yield is called when a message has been left, for a puller who may be waiting for its turn.
 	yield func()
+	// anyWillDo is set if every such puller would take the same messages.
+	anyWillDo bool
 }
 
 // Choice is what a puller does with a message that is due.
@@ -63,6 +65,7 @@ const (
 // Getting none is no error. Individual mode hides them from other pulls until
 // their deadline; cumulative mode does not.
 func (s *Service) Pull(ctx context.Context, subscriptionID string, request PullRequest) ([]Delivery, error) {
+	request.anyWillDo = request.Choose == nil && !request.OnlyNew
 	return s.pull(ctx, queue{subscriptionID: subscriptionID}, request)
 }
 
@@ -71,11 +74,7 @@ func (s *Service) pull(ctx context.Context, from queue, request PullRequest) ([]
 		return nil, err
 	}
 	p := &pull{Service: s, PullRequest: request, queue: from, ends: time.Now().Add(request.Wait)}
-	defer func() {
-		if p.watch != nil {
-			p.watch.Close()
-		}
-	}()
+	defer p.stopWaiting()
 	for began, last := time.Now(), request.Wait <= 0; ; {
 		if err := p.look(); err != nil {
 			return nil, err
@@ -85,6 +84,9 @@ func (s *Service) pull(ctx context.Context, from queue, request PullRequest) ([]
 			return nil, s.blame(ctx, err, p.topic, ErrDetached)
 		}
 		if len(deliveries) > 0 {
+			if p.line != nil {
+				p.line.wake((s.hub.KnownEnd(p.topic.Log) - left.state.Next) / int64(len(deliveries)))
+			}
 			return p.handOver(ctx, deliveries)
 		}
 		if last && (!p.unfinished || time.Since(began) > searchTime) {
@@ -94,10 +96,10 @@ func (s *Service) pull(ctx context.Context, from queue, request PullRequest) ([]
 		}
 		// Only a pull that must wait needs a watch. It then tries again, since a
 		// message may have come in between.
-		if p.watch == nil {
-			p.watch = s.hub.Watch(p.topic.Log)
-		} else if last, err = p.wait(ctx, left); err != nil {
-			return nil, err
+		if p.watch != nil || p.startWaiting() {
+			if last, err = p.wait(ctx, left); err != nil {
+				return nil, err
+			}
 		}
 		p.grown = p.watch.Grown()
 	}
@@ -123,6 +125,10 @@ type pull struct {
 
 	watch *logs.Watch
 	grown <-chan struct{}
+	// Of the pulls in a line only the first looks out for messages, so that one message wakes one pull.
+	line      *turn
+	first     bool
+	leaveLine func()
 }
 
 // look reads the catalog, and checks that the pull may go on.
@@ -174,40 +180,6 @@ func (p *pull) attempt(ctx context.Context, last bool) (deliveries []Delivery, l
 		if _, err := p.Read(ctx, p.topic, slow.from, func(Delivery) bool { return false }); err != nil {
 			return nil, left, err
 		}
-	}
-}
-
-// wait returns when another attempt might find something, or must be the last.
-func (p *pull) wait(ctx context.Context, left position) (last bool, err error) {
-	wait := time.Until(p.ends)
-	if p.unfinished {
-		wait = 0
-	}
-	if len(left.state.Leases) > 0 {
-		wait = min(wait, time.Until(left.confirmed.Add(leaseRecheck)))
-	}
-	if due := left.state.NextDue(p.tried.UnixMilli(), p.retry); due != cursor.Never {
-		wait = min(wait, time.Until(time.UnixMilli(due)))
-	}
-	timer := time.NewTimer(wait)
-	defer timer.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return false, ctx.Err()
-		case <-p.draining:
-			return true, nil
-		case <-p.catalogChanged:
-			before := p.subscription
-			if err := p.look(); err != nil || p.subscription != before {
-				return false, err
-			}
-			continue
-		case <-p.grown:
-		case <-left.changed:
-		case <-timer.C:
-		}
-		return !time.Now().Before(p.ends), nil
 	}
 }
 

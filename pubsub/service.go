@@ -69,12 +69,13 @@ type Service struct {
 	// Every entrance claims large messages from these. They are two, so that slow readers do not stop publishers.
 	Incoming, Outgoing budget.Budget
 
-	options        Options
-	catalog        *catalog.Catalog
-	broker         brokers.Broker
-	hub            *logs.Hub
-	positions      *positions
-	turns          turns
+	options   Options
+	catalog   *catalog.Catalog
+	broker    brokers.Broker
+	hub       *logs.Hub
+	positions *positions
+	// turns are for consumers, and lines for pulls that wait.
+	turns, lines   turns
 	retainedCounts retainedCounts
 	meter          usage.Meter
 	totals         Totals

@@ -2,13 +2,7 @@ package pubsub
 
 import (
 	"context"
-	"errors"
 	"sync"
-	"time"
-
-	"github.com/google/uuid"
-
-	"github.com/sluicemq/sluice/stores"
 )
 
 // turns lets one of this node's consumers at a time at each queue, in the order
@@ -19,125 +13,51 @@ type turns struct {
 }
 
 type turn struct {
-	taken  chan struct{}
+	taken chan struct{}
+	// plenty is sent on to wake a taker out of turn.
+	plenty chan struct{}
 	takers int
 }
 
-func (t *turns) take(ctx context.Context, key string) (pass func(), err error) {
+// join returns a key's turn, which is taken by sending on taken.
+func (t *turns) join(key string) (mine *turn, leave func()) {
 	t.mu.Lock()
+	defer t.mu.Unlock()
 	if t.byKey == nil {
 		t.byKey = map[string]*turn{}
 	}
 	if t.byKey[key] == nil {
-		t.byKey[key] = &turn{taken: make(chan struct{}, 1)}
+		t.byKey[key] = &turn{taken: make(chan struct{}, 1), plenty: make(chan struct{})}
 	}
-	mine := t.byKey[key]
+	mine = t.byKey[key]
 	mine.takers++
-	t.mu.Unlock()
-
-	forget := func() {
+	return mine, func() {
 		t.mu.Lock()
 		defer t.mu.Unlock()
 		if mine.takers--; mine.takers == 0 {
 			delete(t.byKey, key)
 		}
 	}
+}
+
+func (t *turns) take(ctx context.Context, key string) (pass func(), err error) {
+	mine, leave := t.join(key)
 	select {
 	case mine.taken <- struct{}{}:
-		return func() { <-mine.taken; forget() }, nil
+		return func() { <-mine.taken; leave() }, nil
 	case <-ctx.Done():
-		forget()
+		leave()
 		return nil, ctx.Err()
 	}
 }
 
-const readerKind stores.Kind = "readers"
-
-const (
-	readerFormat = 1
-	// A seat is renewed every seatRenewal. A client on another node looks at it
-	// every seatPoll, and takes it when it has not changed for seatLife.
-	seatRenewal = 2 * time.Second
-	seatPoll    = 250 * time.Millisecond
-	seatLife    = 8 * time.Second
-)
-
-// seat is the right to be a subscription's one reader, on any node.
-type seat struct {
-	// held ends when the seat may have been lost.
-	held  context.Context
-	leave func()
-}
-
-type readerRecord struct {
-	Format int    `json:"format"`
-	Holder string `json:"holder"`
-}
-
-// within returns a context that also ends with the seat.
-func (s *seat) within(ctx context.Context) (context.Context, context.CancelFunc) {
-	seated, cancel := context.WithCancel(ctx)
-	stop := context.AfterFunc(s.held, cancel)
-	return seated, func() { stop(); cancel() }
-}
-
-func (s *Service) takeSeat(ctx context.Context, subscriptionID string, poll time.Duration) (*seat, error) {
-	pass, err := s.turns.take(ctx, subscriptionID)
-	if err != nil {
-		return nil, err
-	}
-	if !s.options.Shared {
-		return &seat{held: context.Background(), leave: pass}, nil
-	}
-	value := stores.ToJSON(readerRecord{readerFormat, uuid.NewString()})
-	swap := func(old stores.Version, value []byte) (stores.Record, error) {
-		// Not cut short by ctx, which could leave the seat taken by nobody.
-		brief, cancel := context.WithTimeout(context.Background(), seatLife-2*seatRenewal)
-		defer cancel()
-		return s.options.Records.Swap(brief, readerKind, subscriptionID, old, value)
-	}
-	record, err := awaitSeat(ctx, poll, func(old stores.Version) (stores.Record, error) { return swap(old, value) })
-	if err != nil {
-		pass()
-		return nil, err
-	}
-
-	held, lose := context.WithCancel(context.Background())
-	var renewing sync.WaitGroup
-	renewing.Go(func() {
-		defer pass()
-		defer lose()
-		for err == nil {
-			select {
-			case <-held.Done():
-				_, _ = swap(record.Version, nil) // At worst the next reader waits for seatLife.
-				return
-			case <-time.After(seatRenewal):
-				record, err = swap(record.Version, value)
-			}
-		}
-	})
-	return &seat{held: held, leave: func() { lose(); renewing.Wait() }}, nil
-}
-
-func awaitSeat(ctx context.Context, poll time.Duration, claim func(old stores.Version) (stores.Record, error)) (stores.Record, error) {
-	var seen stores.Version
-	for since := time.Now(); ; {
-		old := stores.Absent
-		if time.Since(since) > seatLife {
-			old = seen
-		}
-		record, err := claim(old)
-		if !errors.Is(err, stores.ErrConflict) && !errors.Is(err, stores.ErrNotFound) {
-			return record, err
-		}
-		if record.Version != seen {
-			seen, since = record.Version, time.Now()
-		}
+// wake has up to that many takers try at once, and so share a write.
+func (t *turn) wake(count int64) {
+	for range count {
 		select {
-		case <-ctx.Done():
-			return record, ctx.Err()
-		case <-time.After(poll):
+		case t.plenty <- struct{}{}:
+		default:
+			return
 		}
 	}
 }

@@ -109,6 +109,30 @@ func TestLongPolling(t *testing.T) {
 	})
 }
 
+func TestEveryWaitingWorkerGetsItsTurn(t *testing.T) {
+	site.Both(t, func(t *testing.T, s *site.Site) {
+		root := s.Start()
+		root.Harbour(individual(60))
+		const workers = 6
+		var waiting []<-chan site.Pulled
+		for range workers {
+			waiting = append(waiting, root.StartPull())
+		}
+		for n, pull := range waiting { // They are served in the order that they came.
+			root.Publish(fmt.Sprint(n))
+			assert.Equal(t, []string{fmt.Sprint(n)}, soon(t, pull).Texts())
+		}
+
+		waiting = []<-chan site.Pulled{root.StartPull(), root.StartPull(), root.StartPull()}
+		root.Publish(numbers(0, 300)...)
+		var got []string
+		for _, pull := range waiting {
+			got = append(got, soon(t, pull).Texts()...)
+		}
+		assert.ElementsMatch(t, numbers(0, 300), got)
+	})
+}
+
 func TestPullOptions(t *testing.T) {
 	root := harbour(t)
 	root.Publish("a", "b", "c")

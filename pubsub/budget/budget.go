@@ -11,8 +11,10 @@ const (
 	// FreeBytes of each claim are not counted, so that small requests, acks and
 	// changes of access get through however many large ones are waiting.
 	FreeBytes = 64 << 10
-	// A client that holds a claim is cut off if it takes longer than Patience over StepBytes.
-	Patience, StepBytes = 30 * time.Second, 256 << 10
+	// Patience is how long a client that holds a claim may take over each step, before it is cut off.
+	Patience = 30 * time.Second
+	// StepBytes is the size of such a step.
+	StepBytes = 256 << 10
 )
 
 // ErrSpent means that a claim could not grow.

@@ -54,6 +54,7 @@ type Catalog struct {
 	// The turn's holder owns these. namesSafe is when the last change may be answered.
 	freed     freedNames
 	namesSafe time.Time
+	common    common
 
 	mu      sync.RWMutex
 	state   *State
@@ -70,7 +71,7 @@ func Open(ctx context.Context, store stores.Catalog, options Options) (*Catalog,
 }
 
 func newCatalog(store stores.Catalog, options Options) *Catalog {
-	return &Catalog{store: store, options: options, turn: make(chan struct{}, 1), changed: make(chan struct{}), freed: freedNames{}}
+	return &Catalog{store: store, options: options, turn: make(chan struct{}, 1), changed: make(chan struct{}), freed: freedNames{}, common: common{}}
 }
 
 // Read lends the current state to read, which must be brief and must not call
@@ -216,6 +217,7 @@ func (c *Catalog) decode(document stores.Document) (Entry, error) {
 		c.options.Log.WithError(err).WithFields(logrus.Fields{"collection": document.Kind, "id": document.Key}).
 			Warn("skipped a malformed document")
 	}
+	c.common.share(entry)
 	return entry, nil
 }
 

@@ -21,7 +21,7 @@ func latencyTrials(sluice site.Binary) []trial {
 			sides: func(b *testing.B) []side {
 				peak := serve(sluice, site.Embedded(b)).publish(b, newLoad(sized(peakBatches), batch, messageBytes)).rate / float64(batch)
 				return []side{{"Sluice", func(b *testing.B) sample {
-					const seconds = 6
+					const seconds = 9
 					return serve(sluice, site.Embedded(b)).relay(b, newLoad(sized(int(seconds*peak/5)), batch, messageBytes), peak/5)
 				}}}
 			},

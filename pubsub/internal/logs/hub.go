@@ -113,9 +113,13 @@ func (h *Hub) Append(log string, messages []brokers.Message) (first int64, err e
 }
 
 func (h *Hub) appendAll(ctx context.Context, log string, jobs []*appendJob) error {
-	messages, size := slices.Clip(jobs[0].messages), jobs[0].size
-	for _, job := range jobs[1:] {
-		messages, size = append(messages, job.messages...), size+job.size
+	lists, size := make([][]brokers.Message, len(jobs)), 0
+	for i, job := range jobs {
+		lists[i], size = job.messages, size+job.size
+	}
+	messages := lists[0]
+	if len(lists) > 1 {
+		messages = slices.Concat(lists...)
 	}
 	at := time.UnixMilli(time.Now().UnixMilli())
 	first, err := h.broker.Append(ctx, log, at, messages)
