@@ -1,10 +1,17 @@
 FUZZTIME ?= 20s
+SEEDS ?= 1,2,3,4,5,6,7,8,9,10
 
-.PHONY: test lint dist bench fuzz
+.PHONY: test faults lint dist bench bench-quick fuzz
 
-# Everything, with the race detector, on real Kafka and MongoDB.
+# Everything, on real Kafka and MongoDB. The short fault run comes last and alone, since it
+# judges deadlines, and without the race detector, since its servers are other processes.
 test:
-	test/with-backends go test -race -count=1 -timeout=30m ./...
+	test/with-backends sh -c 'go test -race -count=1 -timeout=30m $$(go list ./... | grep -v "/test/faults$$") && \
+		CGO_ENABLED=0 go test -trimpath -count=1 ./test/faults'
+
+# Every fault at full length, for each of SEEDS.
+faults:
+	test/with-backends go test ./test/faults -v -count=1 -parallel=2 -timeout=3h -whole -seeds=$(SEEDS)
 
 lint:
 	.ci/lint
@@ -13,11 +20,16 @@ lint:
 dist:
 	cli/packaging/build
 
+# Each ratio beside its target. A missed one is a failure.
 bench:
-	test/with-backends go test ./test -run '^$$' -bench REST -benchtime 5000x -count 3
-	go test ./test -run '^$$' -bench MQTT -benchtime 1x
-	go test ./test -run '^$$' -bench ACLHook -benchtime 1x
 	go test ./auth/token -run '^$$' -bench Identify
+	go test ./test ./test/bench -p=1 -run '^$$' -bench 'ACLHook|MQTTIdle' -benchtime=1x
+	$(targets)
+
+bench-quick:
+	$(targets) -quick
+
+targets = test/with-backends go test ./test/bench -run '^$$' -bench Targets -benchtime=1x -timeout=2h
 
 # Each fuzz target in turn, for FUZZTIME.
 fuzz:

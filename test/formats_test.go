@@ -31,6 +31,8 @@ type sample struct {
 	Certificate string
 	// Refresh is a token of penny's.
 	Refresh string
+	// Delivery is set if it has what fillDeliverySample makes.
+	Delivery bool `json:",omitempty"`
 	// The rest is for a cluster only.
 	Collections map[string][]string                  `json:",omitempty"`
 	Logs        map[string][]*sarama.ConsumerMessage `json:",omitempty"`
@@ -140,7 +142,11 @@ func TestStoredFormatsOpen(t *testing.T) {
 			} else {
 				s = restoreCluster(t, stored)
 			}
-			root := startHub(s, "--bind-tokens-to-address=false")
+			root := startHub(s, "--bind-tokens-to-address=false", "--audit-retention=36500d")
+			if stored.Delivery {
+				checkRecordsSample(t, root)
+				checkDeliverySample(t, root)
+			}
 			checkSample(t, root, stored.Key)
 			checkSignInSample(root, stored)
 		})
@@ -183,10 +189,14 @@ func restoreCluster(t *testing.T, stored sample) *site.Site {
 }
 
 func writeSample(t *testing.T, s *site.Site) {
-	server := s.Start("--mqtt-max-session-expiry=36500d", "--tls=auto", "--refresh-token-lifetime=3650d")
+	server := s.Start("--mqtt-max-session-expiry=36500d", "--tls=auto", "--refresh-token-lifetime=3650d", "--audit-retention=36500d")
 	root := server.Trusting(s)
-	stored, path := sample{Key: fillSample(root)}, "testdata/formats/"+*writeFormat+"-"+filepath.Base(t.Name())
+	stored, path := sample{Key: fillSample(root), Delivery: true}, "testdata/formats/"+*writeFormat+"-"+filepath.Base(t.Name())
 	fillSignInSample(root, &stored)
+	fillDeliverySample(root)
+	if s.DB == nil {
+		require.NoError(t, os.WriteFile(path+".backup", root.Must("GET /v1/backup", nil).Body, 0o644))
+	}
 	root.HTTP.CloseIdleConnections()
 	server.Stop()
 	require.NoError(t, os.RemoveAll(filepath.Join(s.DataDir, "certs"))) // Each start writes these.
@@ -201,7 +211,7 @@ func writeSample(t *testing.T, s *site.Site) {
 		stored.Collections, stored.Logs = dump(t, s.DB), map[string][]*sarama.ConsumerMessage{}
 		delete(stored.Collections, "sluice_changes") // It expires anyway.
 		client := kafkaClient(t)
-		for _, log := range []string{logOf(t, s, "arrivals"), logOf(t, s, "gates")} {
+		for _, log := range []string{logOf(t, s, "arrivals"), logOf(t, s, "gates"), logOf(t, s, "cargo"), logOf(t, s, "dead")} {
 			end, err := client.GetOffset(log, 0, sarama.OffsetNewest)
 			require.NoError(t, err)
 			stored.Logs[log] = consume(t, client, log, int(end))

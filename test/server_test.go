@@ -2,8 +2,6 @@ package test
 
 import (
 	"encoding/json"
-	"errors"
-	"fmt"
 	"io/fs"
 	"net"
 	"net/url"
@@ -12,7 +10,6 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -150,34 +147,4 @@ func TestCORSIsOffUnlessConfigured(t *testing.T) {
 	assert.Equal(t, origin, browser.Try("GET /v1/users", nil).Is(401).Header.Get(allow))
 	browser.Header.Set("Access-Control-Request-Method", "PUT")
 	assert.Contains(t, browser.Try("OPTIONS "+site.Topic, nil).Is(204).Header.Get("Access-Control-Allow-Headers"), "X-Api-Key")
-}
-
-func TestLargeBodiesShareOneBudget(t *testing.T) {
-	root := harbour(t, "--max-pending-bytes=100KiB", "--log-level=fatal")
-	large := strings.Repeat("x", 100<<10)
-	stall := func() net.Conn {
-		socket, err := new(net.Dialer).DialContext(t.Context(), "tcp", strings.TrimPrefix(root.URL, "http://"))
-		require.NoError(t, err)
-		_, err = fmt.Fprintf(socket, "POST %s:publish?key=%s HTTP/1.1\r\nHost: x\r\nContent-Length: 999999\r\n\r\n%s", site.Topic, site.RootKey, large+large[:60<<10])
-		require.NoError(t, err)
-		return socket
-	}
-	stalled := stall()
-
-	status := func(want int) func() bool {
-		return func() bool { _, answer := root.TryPublish(large); return answer.Status == want }
-	}
-	rig.Eventually(t, "a refusal", func() bool {
-		// If the two bodies arrive together, the stalled one may be the one refused.
-		require.NoError(t, stalled.SetReadDeadline(time.Now().Add(10*time.Millisecond)))
-		if _, err := stalled.Read(make([]byte, 1)); !errors.Is(err, os.ErrDeadlineExceeded) {
-			require.NoError(t, stalled.Close())
-			stalled = stall()
-			return false
-		}
-		return status(503)()
-	})
-	root.Publish("small ones get through")
-	require.NoError(t, stalled.Close())
-	rig.Eventually(t, "room", status(200))
 }

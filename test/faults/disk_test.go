@@ -48,7 +48,7 @@ func (d faultyDisk) is(fault string) bool {
 	return err == nil
 }
 
-func (d faultyDisk) GetDiskUsage(path string) (vfs.DiskUsage, error) {
+func (d faultyDisk) GetDiskUsage(string) (vfs.DiskUsage, error) {
 	if d.is(nearlyFull) {
 		return vfs.DiskUsage{AvailBytes: 1 << 20}, nil
 	}

@@ -136,9 +136,8 @@ topic.delete()
 assert not admin.has_topic("cargo")
 
 # Users, members and projects.
-made = admin.create_user(
-    AmsUser(name="rita", email="rita@example.org", projects=[AmsUserProject(project="harbour", roles=["consumer"])])
-)
+membership = AmsUserProject(project="harbour", roles=["consumer"])
+made = admin.create_user(AmsUser(name="rita", email="rita@example.org", projects=[membership]))
 assert admin.get_user("rita").uuid == admin.get_user_by_token(made.token).uuid == made.uuid
 assert admin.get_user_by_uuid(made.uuid).name == "rita"
 assert admin.update_user("rita", first_name="Rita", service_roles=[], projects=[]).firstname == "Rita"
@@ -147,7 +146,8 @@ assert rita.get_user_profile().projects[0].roles == ["consumer"]
 assert refusal(client(made.token).get_user_profile) == 401
 page = admin.list_users(page_size=2)
 assert [user.name for user in page.users] == ["rita", "colin"]
-assert [user.name for user in admin.list_users(page_size=2, next_page_token=page.next_page_token).users] == ["penny"]
+page = admin.list_users(page_size=2, next_page_token=page.next_page_token)
+assert [user.name for user in page.users] == ["penny"]
 admin.remove_project_member("rita", "harbour")
 admin.add_project_member("rita", roles=["publisher"])
 assert admin.get_project_member("rita").projects[0].roles == ["publisher"]

@@ -67,7 +67,7 @@ export async function grid({ project }) {
       event.preventDefault(); // The tick moves once the change is made.
       const title = listed ? `Take ${name} off the ACL of ${resource}?` : `Put ${name} on the ACL of ${resource}?`;
       previewAndChange(title, `${pathOf(project, kind, resource)}:modifyAcl`, { [listed ? "remove" : "add"]: [name] }).then(
-        (changed) => changed && shown.reload(),
+        (changed) => (changed ? shown.reload() : undefined),
         (error) => notify(error.message),
       );
     };
