@@ -61,12 +61,6 @@ func (*RoleRule) index(*State, bool)     {}
 func (*Leftover) index(*State, bool)     {}
 func (*Installation) index(*State, bool) {}
 
-func (s *State) indexACL(guarded Guarded, add bool) {
-	for _, userID := range guarded.Base().ACL {
-		s.guardedByListedUser.set(userID, guarded.Base().ID, guarded, add)
-	}
-}
-
 // set adds value, or removes it unless another has taken its key meanwhile.
 func set[V comparable](index map[string]V, key string, value V, add bool) {
 	if add {

@@ -25,7 +25,7 @@ type State struct {
 	wholeSubsByTopic       groups[string, *Subscription]
 	subsByDuty             groups[string, *Subscription]
 	schemasByProject       groups[string, *Schema]
-	guardedByListedUser    groups[string, Guarded]
+	listings               map[string]listing
 	topicsByLog            map[string]*Topic
 	topicsByPrefix         map[string]*Topic
 	groupsByName           map[string]*Group
@@ -52,7 +52,7 @@ func newState() *State {
 		wholeSubsByTopic:       groups[string, *Subscription]{},
 		subsByDuty:             groups[string, *Subscription]{},
 		schemasByProject:       groups[string, *Schema]{},
-		guardedByListedUser:    groups[string, Guarded]{},
+		listings:               map[string]listing{},
 		topicsByLog:            map[string]*Topic{},
 		topicsByPrefix:         map[string]*Topic{},
 		groupsByName:           map[string]*Group{},
@@ -164,37 +164,11 @@ func (s *State) Subscriptions(projectID string) []*Subscription {
 // SubscriptionsOf lists a topic's subscriptions.
 func (s *State) SubscriptionsOf(topicID string) []*Subscription { return s.subsByTopic.list(topicID) }
 
-// Listed tells whether a user, or a group, is on the ACL of a topic or subscription.
-func (s *State) Listed(userID, resourceID string) bool {
-	return s.guardedByListedUser[userID][resourceID] != nil
-}
-
 // HasWholeSubscription tells whether a topic has one from which all its messages can
 // be pulled: one that has no filter, and is not pushed.
 func (s *State) HasWholeSubscription(topicID string) bool {
 	return len(s.wholeSubsByTopic[topicID]) > 0
 }
-
-// ListedOnWholeSubscription tells whether a user is on the ACL of such a subscription.
-func (s *State) ListedOnWholeSubscription(userID, topicID string) bool {
-	listings, subscriptions := s.guardedByListedUser[userID], s.wholeSubsByTopic[topicID]
-	if len(listings) < len(subscriptions) {
-		return overlap(listings, subscriptions)
-	}
-	return overlap(subscriptions, listings)
-}
-
-func overlap[A, B any](few map[string]A, many map[string]B) bool {
-	for id := range few {
-		if _, shared := many[id]; shared {
-			return true
-		}
-	}
-	return false
-}
-
-// Listings lists the topics and subscriptions that have a user on their ACL.
-func (s *State) Listings(userID string) []Guarded { return s.guardedByListedUser.list(userID) }
 
 // Leftovers lists what has yet to be removed.
 func (s *State) Leftovers() []*Leftover { return all[*Leftover](s, Leftovers) }

@@ -1,0 +1,73 @@
+package catalog
+
+import (
+	"maps"
+	"slices"
+)
+
+// listing is the resources that have one user or group on their ACL. Most users of a large
+// site are on one, and a map for each would be much of what a garbage collection visits.
+type listing struct {
+	only Guarded
+	many map[string]Guarded
+}
+
+func (l listing) has(resourceID string) bool {
+	return l.only != nil && l.only.Base().ID == resourceID || l.many[resourceID] != nil
+}
+
+func (l listing) with(guarded Guarded) listing {
+	switch id := guarded.Base().ID; {
+	case l.many != nil:
+		l.many[id] = guarded
+	case l.only == nil || l.has(id):
+		l.only = guarded
+	default:
+		l = listing{many: map[string]Guarded{l.only.Base().ID: l.only, id: guarded}}
+	}
+	return l
+}
+
+func (s *State) indexACL(guarded Guarded, add bool) {
+	for _, userID := range guarded.Base().ACL {
+		l := s.listings[userID]
+		if add {
+			s.listings[userID] = l.with(guarded)
+		} else if set(l.many, guarded.Base().ID, guarded, false); l.only == guarded || l.only == nil && len(l.many) == 0 {
+			delete(s.listings, userID)
+		}
+	}
+}
+
+// Listed tells whether a user, or a group, is on the ACL of a topic or subscription.
+func (s *State) Listed(userID, resourceID string) bool { return s.listings[userID].has(resourceID) }
+
+// Listings lists the topics and subscriptions that have a user on their ACL.
+func (s *State) Listings(userID string) []Guarded {
+	if only := s.listings[userID].only; only != nil {
+		return []Guarded{only}
+	}
+	return slices.Collect(maps.Values(s.listings[userID].many))
+}
+
+// ListedOnWholeSubscription tells whether a user is on the ACL of a subscription that HasWholeSubscription would count.
+func (s *State) ListedOnWholeSubscription(userID, topicID string) bool {
+	l, subscriptions := s.listings[userID], s.wholeSubsByTopic[topicID]
+	switch {
+	case l.only != nil:
+		return subscriptions[l.only.Base().ID] != nil
+	case len(l.many) < len(subscriptions):
+		return overlap(l.many, subscriptions)
+	default:
+		return overlap(subscriptions, l.many)
+	}
+}
+
+func overlap[A, B any](few map[string]A, many map[string]B) bool {
+	for id := range few {
+		if _, shared := many[id]; shared {
+			return true
+		}
+	}
+	return false
+}

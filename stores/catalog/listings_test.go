@@ -1,0 +1,37 @@
+package catalog
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+func TestListingsFollowTheACLs(t *testing.T) {
+	random, s, users := rand.New(rand.NewPCG(1, 2)), newState(), []string{"ana", "bo", "cy"}
+	for range 2000 {
+		id := fmt.Sprint("s", random.IntN(4))
+		if random.IntN(3) == 0 {
+			s.replace(Subscriptions, id, nil)
+		} else {
+			acl := []string{users[random.IntN(3)], users[random.IntN(3)]}[:random.IntN(3)]
+			s.replace(Subscriptions, id, &Subscription{Resource: Resource{Meta: Meta{ID: id}, Name: id, ACL: acl}, TopicID: fmt.Sprint(random.IntN(2))})
+		}
+		for _, user := range users {
+			var want []Guarded
+			var watches bool
+			for _, subscription := range all[*Subscription](s, Subscriptions) {
+				listed := slices.Contains(subscription.ACL, user)
+				if require.Equal(t, listed, s.Listed(user, subscription.ID)); listed {
+					want, watches = append(want, subscription), watches || subscription.TopicID == "0"
+				}
+			}
+			require.ElementsMatch(t, want, s.Listings(user))
+			require.Equal(t, watches, s.ListedOnWholeSubscription(user, "0"))
+			_, kept := s.listings[user]
+			require.Equal(t, len(want) > 0, kept)
+		}
+	}
+}
