@@ -112,11 +112,6 @@ func (c *Client) Members(ctx context.Context, project string) ([]User, error) {
 	return list[User](ctx, c, projectPath(project)+"/members?details=true&", "users")
 }
 
-// Member describes a user of a project.
-func (c *Client) Member(ctx context.Context, project, name string) (User, error) {
-	return c.user(ctx, http.MethodGet, memberPath(project, name), nil)
-}
-
 // RolesIn returns the user's roles in a project.
 func (u User) RolesIn(project string) []string {
 	for _, membership := range u.Projects {

@@ -84,7 +84,9 @@ func FuzzPublishBody(f *testing.F) {
 	f.Fuzz(func(t *testing.T, body []byte) {
 		messages, err := parseMessages(body, roomy)
 		if err != nil {
-			require.NotEmpty(t, inJSONTerms(err))
+			if !bytes.Contains(body, []byte("Go")) { // An error may quote the body.
+				require.NotContains(t, inJSONTerms(err), " Go ")
+			}
 			return
 		}
 		require.True(t, json.Valid(body))

@@ -49,7 +49,7 @@ func TestEveryChangeIsInTheTrailEvenAfterAKill(t *testing.T) {
 		sam.Must("PUT /v1/roles/topics:show", roles("service_admin"))
 		sam.SetRole("crew", "penny", "view")
 		newKey := sam.Must("POST /v1/users/penny:refreshToken", nil).Object()["token"].(string)
-		sam.Must("POST /v1/users/penny:setPassword", site.Object{"password": secret})
+		sam.SetPassword("penny", secret)
 		sam.Must("POST "+site.Subscription+":modifyPushConfig", `{"pushConfig":{"pushEndpoint":"https://127.0.0.1:1/hook?code=s3cret"}}`)
 		sam.Must("POST "+site.Project+"/members/penny:remove", nil)
 		server.Signal(syscall.SIGKILL)
@@ -81,7 +81,9 @@ func TestEveryChangeIsInTheTrailEvenAfterAKill(t *testing.T) {
 		assert.Empty(t, eventsOf(root, client.AuditFilter{Since: time.Now().Add(time.Second)}))
 		first := root.Must("GET /v1/audit?user=sam&pageSize=10", nil).Object()
 		root.Must("GET /v1/audit?user=sam&pageToken="+first["nextPageToken"].(string), nil).Is(200, `"resource":"users/penny"`, `"nextPageToken":""`)
-		for _, event := range eventsOf(root.Member("boss", "project_admin"), client.AuditFilter{Project: "harbour"}) {
+		ofProject := eventsOf(root.Member("boss", "project_admin"), client.AuditFilter{Project: "harbour"})
+		require.NotEmpty(t, ofProject)
+		for _, event := range ofProject {
 			assert.Contains(t, event.Resource, "projects/harbour")
 		}
 
@@ -141,7 +143,6 @@ func TestRefusalsFromEveryEntranceAreCountedAndBounded(t *testing.T) {
 }
 
 func TestTheTrailHasARetention(t *testing.T) {
-	t.Parallel()
 	site.Both(t, func(t *testing.T, s *site.Site) {
 		root := s.Start("--audit-retention=3s").Client
 		root.Must("POST "+site.Project, site.Object{})

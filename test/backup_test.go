@@ -27,6 +27,10 @@ func offline(t *testing.T, s *site.Site, args ...string) *site.Process {
 	return sluice.Launch(t, t.TempDir(), nil, append(args, s.Flags()...)...)
 }
 
+func migrate(t *testing.T, from, to *site.Site) *site.Process {
+	return sluice.Launch(t, t.TempDir(), nil, append([]string{"migrate"}, to.Flags("--data-dir="+from.DataDir)...)...)
+}
+
 func TestABackupUnderLoad(t *testing.T) {
 	server := sluice.Serve(site.Embedded(t))
 	l := startLoad(t, server.Client)
@@ -120,12 +124,9 @@ func TestAfterMigrateEverySubscriptionContinues(t *testing.T) {
 	root.Must("POST "+trimmed+":publish", `{"messages":[{"data":"bmV3","attributes":{"a":"b"}}]}`)
 	late := pullWaiting(root.Client, site.Project+"/subscriptions/late", 5)
 
-	migrate := func() *site.Process {
-		return sluice.Launch(t, t.TempDir(), nil, append([]string{"migrate"}, cluster.Flags("--data-dir="+s.DataDir)...)...)
-	}
-	assert.Contains(t, fails(migrate()), "another")
+	assert.Contains(t, fails(migrate(t, s, cluster)), "another")
 	root.Stop()
-	assert.Contains(t, succeeds(migrate()), "2 topics, 4 subscriptions")
+	assert.Contains(t, succeeds(migrate(t, s, cluster)), "2 topics, 4 subscriptions")
 
 	moved := cluster.Start().Client
 	assert.Equal(t, []string{"unacked"}, pullWaiting(moved, ordered, 5).Texts())
@@ -137,22 +138,19 @@ func TestAfterMigrateEverySubscriptionContinues(t *testing.T) {
 
 func TestLoadingRefusesAKafkaThatDoesNotFit(t *testing.T) {
 	s, first := site.Embedded(t), site.Cluster(t)
-	migrate := func(to *site.Site) *site.Process {
-		return sluice.Launch(t, t.TempDir(), nil, append([]string{"migrate"}, to.Flags("--data-dir="+s.DataDir)...)...)
-	}
 	root := s.Start()
 	root.Harbour(nil)
 	root.Publish("shared")
 	root.Stop()
-	succeeds(migrate(first))
-	succeeds(migrate(site.Cluster(t)))
+	succeeds(migrate(t, s, first))
+	succeeds(migrate(t, s, site.Cluster(t)))
 	moved := first.Start()
 	moved.Publish("only in Kafka")
-	assert.Contains(t, fails(migrate(site.Cluster(t))), "has other messages already")
+	assert.Contains(t, fails(migrate(t, s, site.Cluster(t))), "has other messages already")
 	root = s.Start()
 	root.Publish("only in the folder", "and this")
 	root.Stop()
-	assert.Contains(t, fails(migrate(site.Cluster(t))), "has other messages already")
+	assert.Contains(t, fails(migrate(t, s, site.Cluster(t))), "has other messages already")
 
 	file, log, target := backUp(moved.Client), logOf(t, first, "arrivals"), site.Cluster(t)
 	moved.Must("DELETE "+site.Topic, nil)

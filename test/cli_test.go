@@ -33,6 +33,7 @@ func terminalFor(t *testing.T, root site.Client) terminal {
 }
 
 func TestADayOnTheCommandLine(t *testing.T) {
+	t.Parallel()
 	site.Both(t, func(t *testing.T, s *site.Site) {
 		term := terminalFor(t, s.Start().Client)
 		for _, step := range [][2]string{

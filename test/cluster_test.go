@@ -146,7 +146,7 @@ func TestNodeOnTheWrongLogDoesNoHarm(t *testing.T) {
 	s := site.Cluster(t)
 	right, wrong := s.Start(), s.Start("--kafka-hosts=", "--log-level=fatal")
 	right.Harbour(nil)
-	assert.NotEqual(t, 200, wrong.Try("PUT "+site.Project+"/topics/astray", nil).Status)
+	wrong.Try("PUT "+site.Project+"/topics/astray", nil).Is(500)
 	s.Start().Publish("still starts")
 }
 

@@ -106,7 +106,7 @@ func TestTheConsoleWithDeadLettersAndAPassword(t *testing.T) {
 	root.Allow(site.Topic, "penny")
 	root.Allow(site.Project+"/topics/tides", "pump-7", "colin")
 	root.Allow(site.Subscription, "colin")
-	root.Must("POST /v1/users/boss:setPassword", site.Object{"password": secret})
+	root.SetPassword("boss", secret)
 	root.Publish("poison", "fine")
 	root.Lease(0, root.Pull(1)...).Is(200)
 	backlogIs(t, root.Client, 1)

@@ -135,10 +135,7 @@ func TestThreeChatUsersOnOurListener(t *testing.T) {
 	site.Both(t, func(t *testing.T, s *site.Site) {
 		app := startApplication(t)
 		root := s.Start(app.flag(nil)).Client
-		other := root
-		if s.DB != nil {
-			other = s.Start(app.flag(nil)).Client
-		}
+		other := s.Other(root, app.flag(nil))
 		ana, bo, cy := newChatter(root, "ana"), newChatter(other, "bo"), newChatter(other, "cy")
 		id := ana.found("bo", "cy")
 		group := "conversations/group/" + id

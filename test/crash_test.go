@@ -138,6 +138,7 @@ func (l *load) check(t *testing.T, before history, restarted site.Client) {
 }
 
 func TestPowerCut(t *testing.T) {
+	t.Parallel()
 	for _, percent := range []int{0, 50, 90} {
 		t.Run(fmt.Sprintf("%d%% of unsynced data survives", percent), func(t *testing.T) {
 			s, disk := site.Embedded(t), vfs.NewCrashableMem()

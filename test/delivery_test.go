@@ -95,6 +95,7 @@ func TestExtendedLeaseOutlastsTheDeadline(t *testing.T) {
 }
 
 func TestLongPolling(t *testing.T) {
+	t.Parallel()
 	site.Both(t, func(t *testing.T, s *site.Site) {
 		root := s.Start()
 		root.Harbour(nil)
@@ -197,6 +198,7 @@ func TestBadBatchStoresNothing(t *testing.T) {
 }
 
 func TestLargestMessagesAndAnswers(t *testing.T) {
+	t.Parallel()
 	site.Both(t, func(t *testing.T, s *site.Site) {
 		root := s.Start()
 		root.Harbour(nil)

@@ -169,6 +169,7 @@ func (p *randomPolicy) change() client.Effect {
 }
 
 func TestExplanationsAgreeWithEveryEntrance(t *testing.T) {
+	t.Parallel()
 	site.Both(t, func(t *testing.T, s *site.Site) {
 		seeds, root := uint64(25), sluice.Serve(s, "--log-level=error").Client
 		if s.DB != nil {

@@ -14,7 +14,7 @@ import (
 )
 
 func publishRare(c site.Client, text string) {
-	c.Must("POST "+site.Topic+":publish", site.Object{"messages": []site.Object{{"data": []byte(text), "attributes": site.Object{"kind": "rare"}}}})
+	publishWith(c, site.Topic, text, "kind", "rare").Is(200)
 }
 
 func TestAFilterThatMatchesOneInAHundredThousand(t *testing.T) {

@@ -17,7 +17,7 @@ const (
 )
 
 func publishCargo(c site.Client, text, flag string) site.Answer {
-	return c.Try("POST "+cargoTopic+":publish", site.Object{"messages": []site.Object{{"data": []byte(text), "attributes": site.Object{"flag": flag}}}})
+	return publishWith(c, cargoTopic, text, "flag", flag)
 }
 
 // fillDeliverySample leaves one dead letter, one message that has failed once, and one that the filter passes over.

@@ -38,10 +38,7 @@ func TestTheGroupsFileIsFollowed(t *testing.T) {
 		term, things := terminal{t: t, dir: t.TempDir()}, `--things={"enabled":true}`
 		term.write("groups.yaml", kitchen)
 		root := sluice.Serve(s, things, "--groups-file", filepath.Join(term.dir, "groups.yaml"))
-		other := root.Client
-		if s.DB != nil {
-			other = s.Start(things).Client
-		}
+		other := s.Other(root.Client, things)
 		conn := wire.Connect(root.User("ana", site.Object{}).On(other), wire.V5, "c")
 		configures := func() bool { return mayPublish(conn, "things/"+kettle+"/config") }
 		rig.Eventually(t, "the new user to join", configures)

@@ -40,10 +40,7 @@ func TestHooksDecideForUsersAsOurListenerDoes(t *testing.T) {
 	site.Both(t, func(t *testing.T, s *site.Site) {
 		flags := []string{withHooks, `--things={"enabled":true}`}
 		root := s.Start(flags...).Client
-		other := root
-		if s.DB != nil {
-			other = s.Start(flags...).Client
-		}
+		other := s.Other(root, flags...)
 		root.Harbour(nil)
 		root.Mount("docks")
 		users := []site.Client{root.Member("boss", "project_admin"), root.Member("ana", "publisher"), root.Member("bo", "consumer"), root.Member("cy")}

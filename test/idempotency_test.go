@@ -22,10 +22,7 @@ func keyed(c site.Client, key string) site.Client { return c.With("Idempotency-K
 func TestARepeatedPublishStoresNothing(t *testing.T) {
 	site.Both(t, func(t *testing.T, s *site.Site) {
 		first := s.Start("--max-message-bytes=100")
-		nodes := []site.Client{first.Client, first.Client}
-		if s.DB != nil {
-			nodes[1] = s.Start().Client
-		}
+		nodes := []site.Client{first.Client, s.Other(first.Client)}
 		first.Harbour(nil)
 		var racing sync.WaitGroup
 		for i := range 16 {

@@ -31,6 +31,7 @@ func metricOf(c site.Client, path, name string) float64 {
 }
 
 func TestCountsCoverEveryNodeAndMQTT(t *testing.T) {
+	t.Parallel()
 	site.Both(t, func(t *testing.T, s *site.Site) {
 		first := s.Start()
 		second := first

@@ -22,9 +22,12 @@ func backlogIs(t *testing.T, client site.Client, want int) {
 	})
 }
 
-func publishNamed(client site.Client, name, text string) site.Answer {
-	message := site.Object{"data": []byte(text), "attributes": site.Object{"mqtt_topic": name}}
-	return client.Try("POST "+site.Topic+":publish", site.Object{"messages": []site.Object{message}})
+func publishWith(c site.Client, topic, text, attribute, value string) site.Answer {
+	return c.Try("POST "+topic+":publish", site.Object{"messages": []site.Object{{"data": []byte(text), "attributes": site.Object{attribute: value}}}})
+}
+
+func publishNamed(c site.Client, name, text string) site.Answer {
+	return publishWith(c, site.Topic, text, "mqtt_topic", name)
 }
 
 func TestMQTTMessageIsPulledOverREST(t *testing.T) {
@@ -254,9 +257,7 @@ func TestCumulativeSubscriptionHasOneReaderAtATime(t *testing.T) {
 		first := wire.Connect(colin, wire.V5, "first").Subscribe(site.Inbox, 1)
 		root.Publish("0")
 		first.Receive("0")
-		if s.DB != nil {
-			colin = colin.On(s.Start().Client)
-		}
+		colin = s.Other(colin)
 		second := wire.Connect(colin, wire.V5, "second").Subscribe(site.Inbox, 1)
 		root.Publish(numbers(1, 500)...)
 		first.Receive(numbers(1, 499)...)

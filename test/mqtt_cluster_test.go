@@ -120,6 +120,7 @@ func TestRemovalStopsDeliveryOnTheOtherNodeWithinASecond(t *testing.T) {
 }
 
 func TestDeadNodesSessionsAreTakenUp(t *testing.T) {
+	t.Parallel()
 	s := site.Cluster(t)
 	doomed := sluice.Serve(s)
 	onDoomed := doomed.Broker()

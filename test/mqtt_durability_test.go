@@ -76,6 +76,7 @@ func TestKillLosesNoAcknowledgedPublish(t *testing.T) {
 }
 
 func TestSubscriberThatStopsReadingGetsEverything(t *testing.T) {
+	t.Parallel()
 	const count = 100_000
 	textOf := func(n int) string { return fmt.Sprintf("%0200d", n) }
 	site.Both(t, func(t *testing.T, s *site.Site) {
@@ -156,8 +157,8 @@ func TestFailedWriteIsNeverAcknowledged(t *testing.T) {
 	old.Closed()
 }
 
-// powerCut returns a site on a crashable disk, and a function that cuts the power
-// and returns the user's client of a new server.
+// powerCut returns a user of a server on a crashable disk, and a function that cuts
+// the power. That returns one which starts a new server, and returns the user there.
 func powerCut(t *testing.T, onLogSync func()) (ana site.Client, cut func() (restart func() site.Client)) {
 	s, disk := site.Embedded(t), vfs.NewCrashableMem()
 	s.FS = logSyncs(disk, onLogSync)

@@ -42,7 +42,7 @@ func TestConnectHasADeadlineThatCoversTLS(t *testing.T) {
 
 func TestMQTTQuotas(t *testing.T) {
 	root := site.Embedded(t).Start("--mqtt-max-subscriptions=2", "--mqtt-max-retained=2", "--mqtt-max-connections-per-user=2",
-		"--mqtt-max-connections=20", "--max-message-bytes=100", "--log-level=error")
+		"--mqtt-max-connections=20", "--mqtt-connect-timeout=1h", "--max-message-bytes=100", "--log-level=error")
 	ana := root.Broker()
 	c := wire.Connect(ana, wire.V5, "1")
 	assert.EqualValues(t, quotaExceeded, c.Deliver(c.Message("a", strings.Repeat("x", 100), 1)))
@@ -177,10 +177,7 @@ func TestManyRetainedMessagesPassThroughASmallWindow(t *testing.T) {
 func TestReconnectStormLeavesOneOwner(t *testing.T) {
 	site.Both(t, func(t *testing.T, s *site.Site) {
 		ana := s.Start().Broker()
-		nodes := []site.Client{ana, ana}
-		if s.DB != nil {
-			nodes[1] = ana.On(s.Start().Client)
-		}
+		nodes := []site.Client{ana, s.Other(ana)}
 		wire.Connect(ana, wire.V5, "same", wire.Lasting).Subscribe("a", 1).Disconnect()
 		publishNamed(ana, "a", "survives").Is(200)
 

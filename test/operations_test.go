@@ -63,7 +63,6 @@ func TestPrometheusMetrics(t *testing.T) {
 }
 
 func TestRateLimitsArePerUser(t *testing.T) {
-	t.Parallel()
 	root := site.Embedded(t).Start("--rate-limit=1", "--rate-limit-burst=5").Client
 	ana, bo := root.Broker(), root.Member("bo", "project_admin")
 	var answer site.Answer
@@ -145,6 +144,7 @@ func TestClientsOfEveryNodeAreListed(t *testing.T) {
 
 // TestSchemathesis leaves push off, so that no made-up endpoint is ever called.
 func TestSchemathesis(t *testing.T) {
+	t.Parallel()
 	library, s := rig.Need(t, "SLUICE_TEST_SCHEMATHESIS"), site.Embedded(t)
 	root := sluice.Serve(s, "--push-enabled=false", "--log-level=error")
 	examples := "8"

@@ -2,11 +2,7 @@ package test
 
 import (
 	"fmt"
-	"io/fs"
 	"os"
-	"path/filepath"
-	"regexp"
-	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -60,14 +56,12 @@ func TestAFloodOfLoginsTakesABoundedShare(t *testing.T) {
 		assert.Contains(t, []int{401, 429}, <-statuses)
 	}
 
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", server.PID()))
-	if err != nil {
+	peak := int(server.PeakMemory() >> 20)
+	if peak == 0 {
 		t.Skip("peak memory is read from /proc")
 	}
-	peak, err := strconv.Atoi(string(regexp.MustCompile(`VmHWM:\s+(\d+)`).FindSubmatch(status)[1]))
-	require.NoError(t, err)
-	t.Logf("peak memory %d MiB; %d publishes during the flood", peak>>10, during)
-	assert.Less(t, peak>>10, guessers*mebibytesEach/10)
+	t.Logf("peak memory %d MiB; %d publishes during the flood", peak, during)
+	assert.Less(t, peak, guessers*mebibytesEach/10)
 }
 
 func TestNoSecretOfASignInIsLoggedOrStored(t *testing.T) {
@@ -80,13 +74,7 @@ func TestNoSecretOfASignInIsLoggedOrStored(t *testing.T) {
 	server.TryLogIn(secret, "ana").Is(401) // Typed into the wrong fields.
 	require.Zero(t, server.Signal(os.Interrupt))
 
-	kept := server.Stderr.String()
-	require.NoError(t, filepath.WalkDir(s.DataDir, func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && !entry.IsDir() {
-			kept += readText(t, path)
-		}
-		return err
-	}))
+	kept := server.Stderr.String() + everythingIn(t, s.DataDir)
 	require.Positive(t, strings.Count(kept, "$argon2id$"), "the search must see what is stored")
 	for i, text := range []string{secret, ana.Key, ana.Refresh} {
 		assert.Zero(t, strings.Count(kept, text), "secret %d", i)

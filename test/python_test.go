@@ -13,6 +13,7 @@ import (
 )
 
 func TestARGOPythonClientOverHTTPS(t *testing.T) {
+	t.Parallel()
 	python := rig.Need(t, "SLUICE_TEST_PYTHON")
 	certificate, key := rig.Certificate(t)
 	site.Both(t, func(t *testing.T, s *site.Site) {

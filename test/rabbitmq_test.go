@@ -40,8 +40,7 @@ func (ts tokenService) flags(more string) []string {
 
 func (ts tokenService) issue(subject string, flags ...string) string {
 	command := sluice.Launch(ts.t, ts.t.TempDir(), nil, append([]string{"tokens", "issue", subject, "--signing-key", ts.keyFile}, flags...)...)
-	require.Zero(ts.t, command.Wait(), command.Stderr.String())
-	return strings.TrimSpace(command.Stdout.String())
+	return strings.TrimSpace(succeeds(command))
 }
 
 func (ts tokenService) sign(claims jwt.MapClaims) string {
@@ -179,6 +178,7 @@ func fencedBlocks(t *testing.T, file, language string) (blocks []string) {
 }
 
 func TestARealRabbitMQ(t *testing.T) {
+	t.Parallel()
 	tokens, s := newTokenService(t), site.Embedded(t)
 	root := s.Start(append(tokens.flags(`,"modes":["password","external"]`), "--tls=auto", "--hooks-secret="+hooksSecret)...).Trusting(s)
 	plain, secure := startRabbitMQ(t, root.Hooks, filepath.Join(s.DataDir, "certs", "caCert.pem"), tokens.clients)

@@ -19,10 +19,8 @@ import (
 
 // TestREADME runs the README's commands as they stand, but on a free port.
 func TestREADME(t *testing.T) {
-	readme, err := os.ReadFile("../README.md")
-	require.NoError(t, err)
-	blocks := regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(string(readme), -1)
-	require.Equal(t, "go run .\n", blocks[0][1])
+	blocks := fencedBlocks(t, "../README.md", "sh")
+	require.Equal(t, "go run .\n", blocks[0])
 
 	clone := t.TempDir()
 	config, err := os.ReadFile("../config.json")
@@ -32,15 +30,16 @@ func TestREADME(t *testing.T) {
 
 	ports := strings.NewReplacer("http://127.0.0.1:8080", server.URL, "-p 1883", "-p "+portOf(t, "mqtt://"+server.MQTT))
 	run := terminal{t: t, dir: clone}.run // Without a URL, so the commands must find the server themselves.
-	assert.Contains(t, blocks[1][1], regexp.MustCompile(`sluice topics .*`).FindString(server.Stdout.String()), "the welcome text's command is the README's first")
-	assert.Equal(t, 5, strings.Count(blocks[1][1], "\n"))
-	assert.Contains(t, run("set -e\n"+blocks[1][1]), "  Hello, Bo\n")
+	assert.Contains(t, blocks[1], regexp.MustCompile(`sluice topics .*`).FindString(server.Stdout.String()), "the welcome text's command is the README's first")
+	assert.Equal(t, 5, strings.Count(blocks[1], "\n"))
+	assert.Contains(t, run("set -e\n"+blocks[1]), "  Hello, Bo\n")
 
 	rig.Need(t, "SLUICE_TEST_MOSQUITTO")
-	assert.Regexp(t, `(?s)1 .*  Hi\n2 .*  Hello from MQTT.*ana +topics:publish`, run("set -e\n"+ports.Replace(blocks[2][1])))
+	assert.Regexp(t, `(?s)1 .*  Hi\n2 .*  Hello from MQTT.*ana +topics:publish`, run("set -e\n"+ports.Replace(blocks[2])))
 }
 
 func TestTheDebianPackage(t *testing.T) {
+	t.Parallel()
 	if _, err := exec.LookPath("dpkg-deb"); err != nil && os.Getenv("SLUICE_TEST_NO_SKIPS") == "" {
 		t.Skip("it needs dpkg-deb")
 	}

@@ -197,6 +197,7 @@ func (c caller) make(root site.Client, name string) site.Client {
 }
 
 func TestEveryRouteAsEveryRole(t *testing.T) {
+	t.Parallel()
 	abbreviate := strings.NewReplacer(
 		"/v1/projects/{project}/topics/{topic}", "T", "/v1/projects/{project}/subscriptions/{subscription}", "S",
 		"/v1/projects/{project}", "P", "/v1", "")

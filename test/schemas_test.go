@@ -25,9 +25,7 @@ func TestSchemasHoldOnMQTTAndOnEveryNode(t *testing.T) {
 		root := s.Start().Client
 		ana := root.Broker()
 		withManifest(root)
-		if s.DB != nil {
-			ana = ana.On(s.Start().Client)
-		}
+		ana = s.Other(ana)
 		conn := wire.Connect(ana, wire.V5, "c")
 		conn.Send(conn.Message("a", good, 1), conn.Message("a", `{}`, 1), conn.Message("a", good, 1))
 		for _, want := range []byte{0, payloadInvalid, 0} {

@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/sluicemq/sluice/auth/apikey"
 	"github.com/sluicemq/sluice/test/rig"
 	"github.com/sluicemq/sluice/test/site"
 )
@@ -26,6 +27,16 @@ func refusesToStart(t *testing.T, flags []string, texts ...string) {
 	for _, text := range texts {
 		assert.Contains(t, process.Stderr.String(), text)
 	}
+}
+
+func everythingIn(t *testing.T, folder string) (text string) {
+	require.NoError(t, filepath.WalkDir(folder, func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && !entry.IsDir() {
+			text += readText(t, path)
+		}
+		return err
+	}))
+	return text
 }
 
 func portOf(t *testing.T, address string) string {
@@ -123,15 +134,8 @@ func TestKeysReachNeitherLogNorDisk(t *testing.T) {
 		statuses[entry["request_id"]] = entry["status"]
 	}
 	assert.EqualValues(t, 400, statuses[id])
-	written := server.Stdout.String() + server.Stderr.String()
-	require.NoError(t, fs.WalkDir(os.DirFS(s.DataDir), ".", func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && !entry.IsDir() {
-			var content []byte
-			content, err = os.ReadFile(filepath.Join(s.DataDir, path))
-			written += string(content)
-		}
-		return err
-	}))
+	written := server.Stdout.String() + server.Stderr.String() + everythingIn(t, s.DataDir)
+	require.Positive(t, strings.Count(written, apikey.Digest(key)), "the search must see what is stored")
 	for _, secret := range []string{key, site.RootKey} {
 		assert.False(t, strings.Contains(written, secret)) //nolint:testifylint // NotContains would print all of it.
 	}

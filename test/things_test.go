@@ -49,7 +49,7 @@ func mayPublish(c *wire.Conn, name string) bool {
 func TestEveryCellOfTheRoleMatrix(t *testing.T) {
 	types := []string{"td", "config", "configure", "action", "event", "values"}
 	matrix := map[string]string{
-		//          td    config        action event values
+		// A column for each of the types.
 		"view":    "read  no    no    no    read  read",
 		"control": "read  no    no    write read  read",
 		"manage":  "read  write write write read  read",

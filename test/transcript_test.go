@@ -30,6 +30,7 @@ type exchange struct {
 }
 
 func TestARGOTranscript(t *testing.T) {
+	t.Parallel()
 	text, err := os.ReadFile("testdata/argo-transcript.jsonl")
 	require.NoError(t, err)
 	site.Both(t, func(t *testing.T, s *site.Site) {

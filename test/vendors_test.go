@@ -157,10 +157,7 @@ func TestVendorTemplates(t *testing.T) {
 func TestADriverAndAPassengerOnOurListener(t *testing.T) {
 	site.Both(t, func(t *testing.T, s *site.Site) {
 		root := s.Start(withVendors).Client
-		other := root
-		if s.DB != nil {
-			other = s.Start(withVendors).Client
-		}
+		other := s.Other(root, withVendors)
 		root.Harbour(nil)
 		root.Mount("acme")
 		toDriver, toPassenger := "acme/driver/"+driverID+"/from/"+passengerID, "acme/passenger/"+passengerID+"/from/"+driverID

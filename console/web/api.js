@@ -8,7 +8,7 @@
 
 const stored = "sluice.session";
 
-export class ApiError extends Error {
+class ApiError extends Error {
   /**
    * @param {number} status 0 if the server did not answer.
    * @param {string} message

@@ -252,7 +252,11 @@ func cancelledContext(t *testing.T, store stores.Store) {
 	_, feedErr := store.Changes(ctx, 0)
 	_, getErr := store.Get(ctx, fruit, "fig")
 	_, swapErr := store.Swap(ctx, fruit, "fig", stores.Absent, nil)
-	for _, err := range []error{scanErr, feedErr, getErr, swapErr, store.Commit(ctx, stores.Change{Revision: 1})} {
+	_, revisionErr := store.Revision(ctx)
+	_, listErr := store.List(ctx, fruit, "", "")
+	_, countErr := store.Count(ctx, fruit, "")
+	_, kindsErr := store.RecordKinds(ctx)
+	for _, err := range []error{scanErr, feedErr, getErr, swapErr, revisionErr, listErr, countErr, kindsErr, store.Clear(ctx, fruit, ""), store.Commit(ctx, stores.Change{Revision: 1})} {
 		require.ErrorIs(t, err, stores.ErrUnavailable)
 	}
 }

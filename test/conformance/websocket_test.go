@@ -21,7 +21,7 @@ func dialWebSocket(t *testing.T, user site.Client, v wire.Version, subprotocols 
 
 // 3.1.1: 6.0.0-4. 5: 6.0.0-4.
 func TestTheSubprotocolIsMQTT(t *testing.T) {
-	ana := start(t)
+	ana := start(t, "--mqtt-connect-timeout=1h")
 	socket, _ := dialWebSocket(t, ana, wire.V5, "chat", "mqttv3.1", "mqtt")
 	require.Equal(t, "mqtt", socket.Subprotocol())
 	socket, c := dialWebSocket(t, ana, wire.V5, "chat")

@@ -16,8 +16,8 @@ import (
 
 // Authority is a CA that is not Sluice's.
 type Authority struct {
-	// File has its certificate, and KeyFile its key.
-	File, KeyFile string
+	// File has its certificate.
+	File string
 
 	t    testing.TB
 	pair tls.Certificate
@@ -26,9 +26,10 @@ type Authority struct {
 // NewAuthority makes one.
 func NewAuthority(t testing.TB) (a Authority) {
 	a.t = t
-	a.File, a.KeyFile = Certificate(t)
+	var keyFile string
+	a.File, keyFile = Certificate(t)
 	var err error
-	a.pair, err = tls.LoadX509KeyPair(a.File, a.KeyFile)
+	a.pair, err = tls.LoadX509KeyPair(a.File, keyFile)
 	require.NoError(t, err)
 	return a
 }
@@ -47,7 +48,7 @@ func (a Authority) Issue(subject string) string {
 		}
 		template.Subject.ExtraNames = append(template.Subject.ExtraNames, pkix.AttributeTypeAndValue{Type: ids[name], Value: value})
 	}
-	key, private := NewKey(a.t)
+	key, private := newKey(a.t)
 	certificate, err := x509.CreateCertificate(rand.Reader, template, a.pair.Leaf, key.Public(), a.pair.PrivateKey)
 	require.NoError(a.t, err)
 	return string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate})) + string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private}))

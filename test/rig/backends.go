@@ -1,4 +1,4 @@
-// Package rig gives tests their backends, running servers and a plain HTTP client.
+// Package rig gives tests their backends, certificates, proxies and other people's servers.
 package rig
 
 import (

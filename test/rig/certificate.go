@@ -19,7 +19,7 @@ import (
 // Certificate writes a self-signed certificate for 127.0.0.1, and its key.
 func Certificate(t testing.TB) (certificateFile, keyFile string) {
 	t.Helper()
-	key, private := NewKey(t)
+	key, private := newKey(t)
 	template := &x509.Certificate{
 		Subject:               pkix.Name{CommonName: "sluice test"},
 		IPAddresses:           []net.IP{net.IPv4(127, 0, 0, 1)},
@@ -41,8 +41,8 @@ func Certificate(t testing.TB) (certificateFile, keyFile string) {
 	return write("certificate.pem", "CERTIFICATE", certificate), write("key.pem", "PRIVATE KEY", private)
 }
 
-// NewKey returns a key, and its PKCS #8 form.
-func NewKey(t testing.TB) (*ecdsa.PrivateKey, []byte) {
+// newKey returns a key, and its PKCS #8 form.
+func newKey(t testing.TB) (*ecdsa.PrivateKey, []byte) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	require.NoError(t, err)
 	private, err := x509.MarshalPKCS8PrivateKey(key)

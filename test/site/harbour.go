@@ -27,7 +27,7 @@ func (c Client) Harbour(settings Object) {
 // Subscribe makes a subscription of Topic.
 func (c Client) Subscribe(path string, settings Object) {
 	c.T.Helper()
-	body := Object{"topic": "projects/harbour/topics/arrivals"}
+	body := Object{"topic": Home}
 	for name, value := range settings {
 		body[name] = value
 	}
@@ -78,9 +78,7 @@ func (c Client) Publish(texts ...string) []string {
 type Received struct {
 	AckID           string
 	DeliveryAttempt int
-	// Subscription is set in a push.
-	Subscription string
-	Message      struct {
+	Message         struct {
 		MessageID, Data, PublishTime string
 		Attributes                   map[string]string
 	}

@@ -2,7 +2,6 @@
 package site
 
 import (
-	"net/http"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -68,7 +67,6 @@ func (s *Site) Flags(more ...string) []string { return slices.Concat(s.flags, mo
 // Server is a running server. As a Client, it holds RootKey.
 type Server struct {
 	Client
-	Node *node.Node
 	// Stop shuts it down gracefully. The end of the test does so too.
 	Stop func()
 }
@@ -86,7 +84,7 @@ func (s *Site) Start(more ...string) *Server {
 	n, err := node.Start(s.t.Context(), node.Options{Config: settings, Log: log, FS: s.FS})
 	require.NoError(s.t, err)
 
-	server := &Server{Client: newClient(s.t, n.URL, n.MQTTURL), Node: n}
+	server := &Server{Client: newClient(s.t, n.URL, n.MQTTURL)}
 	server.Hooks = n.HooksURL
 	server.Stop = sync.OnceFunc(func() {
 		server.HTTP.CloseIdleConnections()
@@ -96,9 +94,16 @@ func (s *Site) Start(more ...string) *Server {
 	return server
 }
 
+// Other starts a second node, if the site can have one, and returns the client as it would call that.
+func (s *Site) Other(c Client, more ...string) Client {
+	s.t.Helper()
+	if s.DB == nil {
+		return c
+	}
+	return c.On(s.Start(more...).Client)
+}
+
 func newClient(t testing.TB, url, mqttURL string) Client {
-	client := &http.Client{Timeout: 2 * rig.Patience, Transport: &http.Transport{MaxIdleConnsPerHost: 64}}
-	t.Cleanup(client.CloseIdleConnections)
 	_, mqtt, _ := strings.Cut(mqttURL, "://")
-	return Client{T: t, URL: url, MQTT: mqtt, Key: RootKey, HTTP: client}
+	return Client{T: t, URL: url, MQTT: mqtt, Key: RootKey}.redial()
 }
