@@ -120,6 +120,7 @@ func (a *API) Peek(c *Call) (any, error) {
 	if answer.deliveries = deliveries; next >= 0 {
 		answer.next = strconv.FormatInt(next, 10)
 	}
+	a.Catalog.KeepUp(c.ctx())
 	return answer, a.decide(c, c.Action).Err()
 }
 

@@ -37,6 +37,7 @@ func (a *API) Tail(c *Call) (any, error) {
 	var answer received
 	home := c.topicName(c.Topic.Name)[1:]
 	deliveries, next, err := a.PubSub.Tail(c.ctx(), c.Topic, pubsub.TailRequest{From: from, MaxMessages: body.maxMessages(), Wait: wait, Weigh: answer.sizeOf, Claim: a.answerClaim(c), Allowed: allowed})
+	a.Catalog.KeepUp(c.ctx())
 	for _, d := range deliveries {
 		if name, _ := d.Attribute(names.Attribute); a.Policy.Decide(c.Who, auth.Watch, auth.Named(c.Topic, names.Current(name, home))).Allowed() {
 			answer.deliveries = append(answer.deliveries, d)

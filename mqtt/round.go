@@ -32,9 +32,10 @@ type round struct {
 	// err ends the connection, after the round has been written.
 	err error
 
-	refreshed bool
-	// allowed is the last name that the policy allowed.
+	keptUp, refreshed bool
+	// allowed is the last name that the policy allowed, for messages published until goodUntil.
 	allowed    auth.Resource
+	goodUntil  time.Time
 	properties packet.Properties
 }
 
@@ -113,6 +114,9 @@ func (r *round) watch(topic *catalog.Topic, name string, d pubsub.Delivery, o *o
 	if name == "" {
 		return denied
 	}
+	if d.PublishTime.After(r.goodUntil) {
+		r.keepUp(d.PublishTime)
+	}
 	if resource != r.allowed {
 		decision := r.decide(resource, d.PublishTime)
 		if undecided(decision) {
@@ -125,6 +129,16 @@ func (r *round) watch(topic *catalog.Topic, name string, d pubsub.Delivery, o *o
 		r.allowed = resource
 	}
 	return r.add(name, d, o, false)
+}
+
+// keepUp catches up with other nodes, once in a round, for a message that is much
+// newer than the policy, as after a pause.
+func (r *round) keepUp(published time.Time) {
+	if !r.keptUp && published.After(r.server.Catalog.GoodUntil()) {
+		r.keptUp = true
+		r.server.Catalog.KeepUp(r.ctx)
+	}
+	r.allowed, r.goodUntil = auth.Resource{}, r.server.Catalog.GoodUntil()
 }
 
 // decide catches up with other nodes before a refusal stands, once in a round: the

@@ -186,6 +186,7 @@ func (p *pull) attempt(ctx context.Context, last bool) (deliveries []Delivery, l
 // handOver checks access at the last moment. Messages that will not reach the
 // caller are given back, so that others need not wait for their deadline.
 func (p *pull) handOver(ctx context.Context, deliveries []Delivery) ([]Delivery, error) {
+	p.catalog.KeepUp(ctx)
 	err := p.Allowed()
 	if err == nil {
 		err = ctx.Err()

@@ -114,12 +114,15 @@ func (c *Catalog) Sync(ctx context.Context) error {
 // Refresh is a Sync for callers that can do without: it waits only briefly, and
 // not at all while the store is down.
 func (c *Catalog) Refresh(ctx context.Context) {
-	if c.failing.Load() {
-		return
+	if !c.failing.Load() {
+		_ = c.syncBriefly(ctx) // Follow reports an outage.
 	}
+}
+
+func (c *Catalog) syncBriefly(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, refreshPatience)
 	defer cancel()
-	_ = c.Sync(ctx) // Follow reports an outage.
+	return c.Sync(ctx)
 }
 
 // Confirmed returns a time before which every change has been brought in.
@@ -139,6 +142,10 @@ func (c *Catalog) Follow(ctx context.Context) {
 	})
 	periodic.Run(ctx, pollInterval, func(context.Context) {
 		err := c.Sync(ctx)
+		// A call also times out when this process is paused, which is no outage.
+		if err != nil && !c.failing.Load() && c.syncBriefly(ctx) == nil {
+			return
+		}
 		if ctx.Err() != nil || c.failing.Swap(err != nil) == (err != nil) {
 			return
 		}

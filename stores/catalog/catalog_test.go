@@ -1,12 +1,14 @@
 package catalog_test
 
 import (
+	"context"
 	"fmt"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
+	logtest "github.com/sirupsen/logrus/hooks/test"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -70,6 +72,45 @@ func TestNodeThatFellOffTheFeedLoadsAgain(t *testing.T) {
 	require.NoError(t, idle.Sync(t.Context()))
 	assert.Len(t, catalog.Query(idle, (*catalog.State).Projects), 100)
 	<-changed
+}
+
+// scriptedFeed answers each read of the change feed with the error that it is sent.
+type scriptedFeed struct {
+	stores.Store
+	answers chan error
+}
+
+func (s scriptedFeed) Changes(ctx context.Context, _ int64) ([]stores.Change, error) {
+	select {
+	case err := <-s.answers:
+		return nil, err
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+// A node that wakes from a pause finds its last poll timed out, and must not stop refreshing for that.
+func TestOneFailedPollIsNoOutage(t *testing.T) {
+	for failures, wantOutage := range []bool{false, false, true} {
+		feed, settings := scriptedFeed{newStore(t), make(chan error, 4)}, options(t)
+		log, said := logtest.NewNullLogger()
+		settings.Log = log
+		feed.answers <- nil // For the load.
+		c, err := catalog.Open(t.Context(), feed, settings)
+		require.NoError(t, err)
+		for range failures {
+			feed.answers <- stores.ErrUnavailable
+		}
+		feed.answers <- nil
+
+		ctx, stop := context.WithCancel(t.Context())
+		var following sync.WaitGroup
+		following.Go(func() { c.Follow(ctx) })
+		rig.Eventually(t, "a poll succeeds", func() bool { return len(feed.answers) == 0 })
+		stop()
+		following.Wait()
+		assert.Equal(t, wantOutage, len(said.AllEntries()) > 0, "%d failures", failures)
+	}
 }
 
 func TestUserOnThousandsOfACLsIsRemovedFromAll(t *testing.T) {

@@ -13,12 +13,16 @@ import (
 const maxLag = 500 * time.Millisecond
 
 // KeepUp is Refresh if the polls have fallen behind, and otherwise does nothing.
-// Whoever resolves a name without a Refresh calls it first.
+// Call it before resolving a name, and between reading messages and deciding who
+// gets them: the process may have been paused.
 func (c *Catalog) KeepUp(ctx context.Context) {
 	if time.Since(c.Confirmed()) > maxLag {
 		c.Refresh(ctx)
 	}
 }
+
+// GoodUntil returns the time up to which the copy, as it is now, may be acted on without a KeepUp.
+func (c *Catalog) GoodUntil() time.Time { return c.Confirmed().Add(maxLag) }
 
 // Recheck lets check's refusal stand only if it still does after a Refresh: what
 // it needs may just have been made on another node.
