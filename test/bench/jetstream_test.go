@@ -42,10 +42,8 @@ func embeddedTrials(b *testing.B, sluice site.Binary) []trial {
 	}, {
 		name: "single", targets: []target{atLeast("Embedded publish, one a request, to JetStream with fsync always", 3)},
 		sides: fixed(
-			side{"Sluice", func(b *testing.B) sample { return ours(b).publish(b, newLoad(sized(75_000), 1, messageBytes)) }},
-			side{"JetStream", func(b *testing.B) sample {
-				return peer(b, "sync_interval: always").publish(b, newLoad(sized(18_000), 1, messageBytes))
-			}}),
+			side{"Sluice", func(b *testing.B) sample { return warmed(b, ours(b).publish, sized(75_000)) }},
+			side{"JetStream", func(b *testing.B) sample { return warmed(b, peer(b, "sync_interval: always").publish, sized(25_000)) }}),
 	}, {
 		name: "pull", targets: []target{atLeast("Embedded pull + ack, batches of 100, to JetStream", 1)},
 		sides: fixed(
@@ -60,6 +58,14 @@ func embeddedTrials(b *testing.B, sluice site.Binary) []trial {
 				return s.drain(b, batches)
 			}}),
 	}}
+}
+
+// warmed measures the second of two equal runs of single messages. A new server's
+// fsyncs are slower until it has files to reuse, and one short run would see only that.
+func warmed(b *testing.B, publish func(*testing.B, load) sample, messages int) sample {
+	l := newLoad(messages, 1, messageBytes)
+	publish(b, l)
+	return publish(b, l)
 }
 
 // stream is one on files in a NATS server, with a connection for each client.
@@ -96,6 +102,8 @@ authorization {users: [{user: bench, password: bench, permissions: {publish: [be
 
 // publish has a whole batch in flight, and then waits for its acks.
 func (s *stream) publish(b *testing.B, l load) sample {
+	info, err := s.Info(b.Context())
+	require.NoError(b, err)
 	ids := l.tally()
 	result := measure(b, l.messages(), s.pids, func() error {
 		return l.send(func(client int, payloads [][]byte) (err error) {
@@ -108,7 +116,7 @@ func (s *stream) publish(b *testing.B, l load) sample {
 			for _, future := range futures {
 				select {
 				case ack := <-future.Ok():
-					err = cmp.Or(err, ids.number(int(ack.Sequence)-1))
+					err = cmp.Or(err, ids.number(int(ack.Sequence-info.State.LastSeq)-1))
 				case err := <-future.Err():
 					return err
 				}
