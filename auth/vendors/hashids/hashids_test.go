@@ -40,6 +40,7 @@ func FuzzCodec(f *testing.F) {
 	f.Add("secret", "", uint8(15), int64(123), "DXKgaNQa7N5Y7bo")
 	f.Add("", "cfhistuCFHISTU01", uint8(0), int64(1<<62), "0")
 	f.Add("sælt", "0123456789abdegjæ", uint8(40), int64(0), "æ")
+	f.Add("1", "cfhMst1CFH\x00STU0u", uint8(74), int64(1<<62-63), "") // Encode divides by a letter's code.
 	f.Fuzz(func(t *testing.T, salt, alphabet string, length uint8, number int64, text string) {
 		codec, err := hashids.New(salt, alphabet, int(length))
 		if err != nil || number < 0 {
