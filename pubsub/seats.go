@@ -94,10 +94,8 @@ func awaitSeat(ctx context.Context, poll time.Duration, claim func(old stores.Ve
 		if record.Version != seen {
 			seen, since = record.Version, time.Now()
 		}
-		select {
-		case <-ctx.Done():
-			return record, ctx.Err()
-		case <-time.After(poll):
+		if err := sleep(ctx, poll); err != nil {
+			return record, err
 		}
 	}
 }

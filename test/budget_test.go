@@ -17,16 +17,19 @@ import (
 	"github.com/sluicemq/sluice/test/wire"
 )
 
+// postRaw sends a request that may be short of the length that it declares, and reads nothing.
+func postRaw(c site.Client, path string, length int, body string) net.Conn {
+	socket, err := new(net.Dialer).DialContext(c.T.Context(), "tcp", strings.TrimPrefix(c.URL, "http://"))
+	require.NoError(c.T, err)
+	_, err = fmt.Fprintf(socket, "POST %s?key=%s HTTP/1.1\r\nHost: x\r\nContent-Length: %d\r\n\r\n%s", path, c.Key, length, body)
+	require.NoError(c.T, err)
+	return socket
+}
+
 func TestLargeBodiesShareOneBudget(t *testing.T) {
 	root := harbour(t, "--max-pending-bytes=100KiB", "--log-level=fatal")
 	large := strings.Repeat("x", 100<<10)
-	stall := func() net.Conn {
-		socket, err := new(net.Dialer).DialContext(t.Context(), "tcp", strings.TrimPrefix(root.URL, "http://"))
-		require.NoError(t, err)
-		_, err = fmt.Fprintf(socket, "POST %s:publish?key=%s HTTP/1.1\r\nHost: x\r\nContent-Length: 999999\r\n\r\n%s", site.Topic, site.RootKey, large+large[:60<<10])
-		require.NoError(t, err)
-		return socket
-	}
+	stall := func() net.Conn { return postRaw(root.Client, site.Topic+":publish", 999999, large+large[:60<<10]) }
 	stalled := stall()
 
 	status := func(want int) func() bool {
@@ -58,11 +61,8 @@ func TestAnUnreadAnswerHoldsItsShareAndCostsNoAttempt(t *testing.T) {
 	root.Harbour(individual(60))
 	root.Subscribe(deaf, nil)
 	root.Publish(strings.Repeat("x", 10<<20)) // More than a socket's buffers take.
-	socket, err := new(net.Dialer).DialContext(t.Context(), "tcp", strings.TrimPrefix(root.URL, "http://"))
-	require.NoError(t, err)
-	_, err = fmt.Fprintf(socket, "POST %s:pull?key=%s HTTP/1.1\r\nHost: x\r\nContent-Length: 2\r\n\r\n{}", deaf, site.RootKey)
-	require.NoError(t, err)
-	_, err = socket.Read(make([]byte, 1))
+	socket := postRaw(root.Client, deaf+":pull", 2, "{}")
+	_, err := socket.Read(make([]byte, 1))
 	require.NoError(t, err)
 
 	batch, answer := root.TryPull(site.Subscription, 1, 0)

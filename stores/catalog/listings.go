@@ -30,12 +30,20 @@ func (l listing) with(guarded Guarded) listing {
 
 func (s *State) indexACL(guarded Guarded, add bool) {
 	for _, userID := range guarded.Base().ACL {
-		l := s.listings[userID]
 		if add {
-			s.listings[userID] = l.with(guarded)
-		} else if set(l.many, guarded.Base().ID, guarded, false); l.only == guarded || l.only == nil && len(l.many) == 0 {
-			delete(s.listings, userID)
+			s.listings[userID] = s.listings[userID].with(guarded)
+		} else {
+			s.unlist(userID, guarded)
 		}
+	}
+}
+
+// unlist keeps no empty listing.
+func (s *State) unlist(userID string, guarded Guarded) {
+	l := s.listings[userID]
+	set(l.many, guarded.Base().ID, guarded, false)
+	if l.only == guarded || l.only == nil && len(l.many) == 0 {
+		delete(s.listings, userID)
 	}
 }
 
